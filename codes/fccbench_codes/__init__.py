@@ -1,0 +1,1 @@
+"""The FCC lattice, its codes, the noise models and the tasks."""
