@@ -1,0 +1,65 @@
+"""fccbench: where quantum error-correction decoders compete."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from fccbench._decoding.calling import Decoder, decode
+from fccbench._errors import Decline, InputError
+from fccbench._experiment.code import CssCode
+from fccbench._experiment.experiment import Experiment
+from fccbench._experiment.limits import check_size
+from fccbench._jit import jit
+from fccbench._plugins.hooks import hookimpl
+from fccbench._problem.graphlike import Graphlike
+from fccbench._problem.labels import Labels, detector_coordinates
+from fccbench._problem.problem import Part, Problem
+
+if TYPE_CHECKING:
+    from fccbench._api import build_problem, leaderboard, run
+    from fccbench._sinter.export import sinter_decoders
+    from fccbench._studies.compare import compare
+    from fccbench._studies.estimate import estimate
+    from fccbench._studies.threshold import threshold
+
+__all__ = [
+    "CssCode",
+    "Decline",
+    "Decoder",
+    "Experiment",
+    "Graphlike",
+    "InputError",
+    "Labels",
+    "Part",
+    "Problem",
+    "build_problem",
+    "check_size",
+    "compare",
+    "decode",
+    "detector_coordinates",
+    "estimate",
+    "hookimpl",
+    "jit",
+    "leaderboard",
+    "run",
+    "sinter_decoders",
+    "threshold",
+]
+
+# Imported on first use, so that a decoder's process starts with only what a plugin needs.
+_LAZY = {
+    "build_problem": "_api",
+    "leaderboard": "_api",
+    "run": "_api",
+    "sinter_decoders": "_sinter.export",
+    "compare": "_studies.compare",
+    "estimate": "_studies.estimate",
+    "threshold": "_studies.threshold",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("fccbench")
+    if name not in _LAZY:
+        raise AttributeError(f"module 'fccbench' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"fccbench.{_LAZY[name]}"), name)

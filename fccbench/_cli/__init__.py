@@ -1,0 +1,1 @@
+"""The command line: a module a command, each a thin layer over the API."""

@@ -1,0 +1,1 @@
+"""Calling a decoder, in a process of its own."""

@@ -1,0 +1,92 @@
+"""Calling a decoder by either of its methods, and checking what it returns."""
+
+import time
+from typing import Any, Protocol
+
+import numpy as np
+
+from fccbench._shots.bits import pack, unpack
+
+
+class Decoder(Protocol):
+    """What a decoder plugin's class builds, given a `Problem` and its options as keywords.
+
+    In place of `decode` it may have `decode_packed`, which the runner prefers: the same on
+    uint8 rows of little-endian bits. Either may return a pair, the predictions and a bool
+    (shots,) array of the shots given up. An attribute `notes`, a list of text, is shown with
+    its result.
+    """
+
+    def decode(self, events: np.ndarray, /) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
+        """bool (shots, detectors) -> bool (shots, observables)."""
+
+
+class BadAnswer(Exception):
+    """A decoder returned something that is not predictions for the shots that it was given."""
+
+
+def decode(decoder: Any, events: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Calls a decoder as the runner would, on bool (shots, detectors).
+
+    Returns the predictions, bool (shots, observables), and the shots given up, bool (shots,).
+    A decoder with `decode_packed` alone does not say how many observables there are, so its
+    predictions are padded with False to a multiple of 8 unless it has `num_observables`.
+    """
+    events = np.ascontiguousarray(events, bool)
+    if not hasattr(decoder, "decode_packed"):
+        predictions, gave_up = _split(decoder.decode(events), len(events))
+        return np.asarray(predictions, bool), gave_up
+    predictions, gave_up = _split(decoder.decode_packed(pack(events)), len(events))
+    width = getattr(decoder, "num_observables", 8 * predictions.shape[1])
+    return unpack(predictions, width), gave_up
+
+
+def timed_call(
+    decoder: Any, packed: np.ndarray, num_detectors: int, num_observables: int
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Packed predictions, the shots given up, and the seconds inside the decoder's method."""
+    is_packed = hasattr(decoder, "decode_packed")
+    if not (is_packed or hasattr(decoder, "decode")):
+        raise BadAnswer("it has neither a decode nor a decode_packed method")
+    method = decoder.decode_packed if is_packed else decoder.decode
+    events = packed.copy() if is_packed else unpack(packed, num_detectors)
+    start = time.perf_counter()
+    answer = method(events)
+    seconds = time.perf_counter() - start
+    predictions, gave_up = _split(answer, len(packed))
+    check = _checked_packed if is_packed else _checked_bools
+    return check(predictions, len(packed), num_observables), gave_up, seconds
+
+
+def _split(answer: Any, shots: int) -> tuple[np.ndarray, np.ndarray]:
+    gave_up = np.zeros(shots, bool)
+    if isinstance(answer, tuple) and len(answer) == 2:
+        answer, gave_up = answer
+        if not isinstance(gave_up, np.ndarray) or (gave_up.dtype, gave_up.shape) != (bool, (shots,)):
+            raise BadAnswer(f"the second of a returned pair must be a bool array of ({shots},)")
+    if not isinstance(answer, np.ndarray):
+        raise BadAnswer(f"it returned {type(answer).__name__}, not a numpy array")
+    return np.asarray(answer), np.asarray(gave_up)
+
+
+def _checked_bools(predictions: np.ndarray, shots: int, observables: int) -> np.ndarray:
+    _check_shape("decode", predictions, (shots, observables))
+    if predictions.dtype.kind not in "biu":
+        raise BadAnswer(f"decode returned the type {predictions.dtype}, not bool")
+    if predictions.dtype != bool and ((predictions != 0) & (predictions != 1)).any():
+        raise BadAnswer("decode returned values other than 0 and 1: reduce them modulo 2")
+    return pack(predictions != 0)
+
+
+def _checked_packed(predictions: np.ndarray, shots: int, observables: int) -> np.ndarray:
+    _check_shape("decode_packed", predictions, (shots, (observables + 7) // 8))
+    if predictions.dtype != np.uint8:
+        raise BadAnswer(f"decode_packed returned the type {predictions.dtype}, not uint8")
+    if observables % 8 and (predictions[:, -1] >> observables % 8).any():
+        raise BadAnswer("decode_packed set bits beyond the last observable: pack little-endian")
+    return predictions.copy()  # the decoder may reuse its buffer
+
+
+def _check_shape(method: str, predictions: np.ndarray, shape: tuple[int, int]) -> None:
+    if predictions.shape != shape:
+        raise BadAnswer(f"{method} returned the shape {predictions.shape}, not {shape}")

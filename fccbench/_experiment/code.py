@@ -1,0 +1,91 @@
+"""A CSS code as a codes plugin describes it."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from fccbench._errors import InputError
+
+
+class CssCode:
+    """A CSS code: its checks, and logical operators in pairs.
+
+    Every matrix is a uint8 `scipy.sparse.csr_matrix` with a row an operator and a column a
+    qubit. Row i of `logical_x` anticommutes with row i of `logical_z` and with no other. Give
+    both or neither: they are derived if absent. A per-logical error rate depends on the choice.
+
+    >>> CssCode([[1, 1, 1, 1]], [[1, 1, 1, 1]]).k
+    2
+    """
+
+    def __init__(self, hx: Any, hz: Any, logical_x: Any = None, logical_z: Any = None) -> None:
+        self.hx, self.hz = _binary(hx), _binary(hz)
+        self.n: int = self.hx.shape[1]
+        if self.hz.shape[1] != self.n:
+            raise InputError(f"hx has {self.n} qubits but hz has {self.hz.shape[1]}")
+        if _overlaps(self.hx, self.hz).nnz:
+            raise InputError("not a CSS code: an X check anticommutes with a Z check")
+        if (logical_x is None) != (logical_z is None):
+            raise InputError("give both logical_x and logical_z, or neither")
+        if logical_x is not None:
+            self._logicals = self._checked(_binary(logical_x), _binary(logical_z))
+
+    @functools.cached_property
+    def k(self) -> int:
+        """The number of logical qubits, from the ranks of the checks."""
+        from ldpc import mod2
+
+        return self.n - sum(int(mod2.rank(h)) for h in (self.hx, self.hz) if h.nnz)
+
+    @property
+    def logical_x(self) -> sparse.csr_matrix:
+        return self._logicals[0]
+
+    @property
+    def logical_z(self) -> sparse.csr_matrix:
+        return self._logicals[1]
+
+    @functools.cached_property
+    def _logicals(self) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
+        from ldpc import mod2
+
+        x, z = _beyond_checks(self.hz, self.hx), _beyond_checks(self.hx, self.hz)
+        if x.shape[0]:
+            z = _overlaps(_binary(mod2.inverse(_overlaps(z, x).toarray())), z.T)
+        return self._checked(x, z)
+
+    def _checked(
+        self, x: sparse.csr_matrix, z: sparse.csr_matrix
+    ) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
+        if x.shape != z.shape or x.shape[1] != self.n:
+            raise InputError(f"logical_x and logical_z must both have the shape (k, {self.n})")
+        if _overlaps(x, self.hz).nnz or _overlaps(z, self.hx).nnz:
+            raise InputError("a logical operator anticommutes with a check")
+        if (_overlaps(x, z) - sparse.identity(x.shape[0])).count_nonzero():
+            raise InputError("logical X i must anticommute with logical Z i, and with no other")
+        return x, z
+
+
+def _binary(matrix: Any) -> sparse.csr_matrix:
+    reduced = sparse.csr_matrix(matrix, dtype=np.int64, copy=True)
+    reduced.sum_duplicates()
+    reduced.data %= 2
+    reduced.eliminate_zeros()
+    return reduced.astype(np.uint8)
+
+
+def _overlaps(a: sparse.csr_matrix, b: sparse.csr_matrix) -> sparse.csr_matrix:
+    return _binary(a.astype(np.int64) @ b.T)
+
+
+def _beyond_checks(commuting: sparse.csr_matrix, checks: sparse.csr_matrix) -> sparse.csr_matrix:
+    """A basis of the operators that commute with `commuting`, modulo `checks`."""
+    from ldpc import mod2
+
+    n = checks.shape[1]
+    kernel = mod2.kernel(commuting) if commuting.nnz else sparse.identity(n)
+    stacked = _binary(sparse.vstack([checks, kernel]))
+    pivots = np.asarray(mod2.pivot_rows(stacked), dtype=np.int64)
+    return stacked[pivots[pivots >= checks.shape[0]]]

@@ -1,0 +1,34 @@
+"""The four hooks. Each is handed a sink and adds to it."""
+
+from collections.abc import Callable, Mapping
+
+import pluggy
+
+from fccbench._experiment.code import CssCode
+from fccbench._plugins.sinks import DecoderSink, Sink, TaskSink
+
+hookspec = pluggy.HookspecMarker("fccbench")
+hookimpl = pluggy.HookimplMarker("fccbench")
+
+
+@hookspec
+def fccbench_codes(sink: Sink) -> None:
+    """Adds codes: `sink.add(name, build)`, where `build(L, **options)` is a `CssCode`."""
+
+
+@hookspec
+def fccbench_noise_models(sink: Sink) -> None:
+    """Adds noise: `sink.add(name, apply)`, where `apply(circuit, p, **options)` is noisy."""
+
+
+@hookspec
+def fccbench_tasks(sink: TaskSink, codes: Mapping[str, Callable[..., CssCode]]) -> None:
+    """Adds tasks: `sink.add(name, build)`, where `build(L, **parameters)` is an `Experiment`.
+
+    `codes` holds the builder of every code that any plugin added.
+    """
+
+
+@hookspec
+def fccbench_decoders(sink: DecoderSink) -> None:
+    """Adds decoders: `sink.add(name, Class)`, where `Class(problem, **options)` decodes."""

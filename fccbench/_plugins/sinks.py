@@ -1,0 +1,127 @@
+"""Where plugins put what they offer."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from importlib import metadata
+from typing import Any
+
+from fccbench._errors import unknown
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    """A named code, noise model, task or decoder. The last fields concern one kind alone."""
+
+    name: str
+    build: Callable[..., Any]
+    summary: str
+    plugin: str
+    sizes: tuple[int, ...] = ()
+    rates: tuple[float, ...] = ()
+    default: bool = True
+    version: str = ""
+    libraries: tuple[str, ...] = ()
+    install: str | None = None
+
+    @property
+    def missing(self) -> str | None:
+        """Why it cannot run here, if a library that it needs is not installed."""
+        absent = [name for name in self.libraries if library_version(name) is None]
+        if not absent:
+            return None
+        return f"not installed: {self.install or 'pip install ' + ' '.join(absent)}"
+
+
+@functools.cache
+def library_version(distribution: str) -> str | None:
+    try:
+        return metadata.version(distribution)
+    except metadata.PackageNotFoundError:
+        return None
+
+
+class Sink:
+    """Collects one kind of thing by name. The first to take a name keeps it."""
+
+    def __init__(self, kind: str, complaints: list[str]) -> None:
+        self._kind, self._complaints = kind, complaints
+        self._entries: dict[str, Entry] = {}
+        self._plugin = ""  # whose hook is running
+
+    def add(self, name: str, build: Callable[..., Any], *, summary: str | None = None) -> None:
+        """Offers `build` as `name`. The summary is by default its docstring's first line."""
+        self._add(name, build, summary)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._entries
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
+
+    def __getitem__(self, name: str) -> Entry:
+        if name not in self._entries:
+            raise unknown(self._kind, name, self._entries)
+        return self._entries[name]
+
+    def _add(self, name: str, build: Callable[..., Any], summary: str | None, **rest: Any) -> None:
+        fault = None
+        if not (isinstance(name, str) and name.strip() and name.isprintable() and ":" not in name):
+            fault = "a name is printable text with no colon"
+        elif not callable(build):
+            fault = f"it must be a class or function, not {type(build).__name__}"
+        elif name in self._entries:
+            fault = f"that name is in use by {self._entries[name].plugin}"
+        if fault:
+            self._complaints.append(
+                f"plugin {self._plugin} could not add the {self._kind} {name!r}: {fault}"
+            )
+            return
+        summary = _first_line(build) if summary is None else summary
+        entry = Entry(name=name, build=build, summary=summary, plugin=self._plugin, **rest)
+        self._entries[name] = entry
+
+
+class TaskSink(Sink):
+    def add(
+        self,
+        name: str,
+        build: Callable[..., Any],
+        *,
+        summary: str | None = None,
+        sizes: Sequence[int] = (4, 6),
+        rates: Sequence[float] = (0.002,),
+    ) -> None:
+        """Offers a task, with the values of L and p that a run takes by default."""
+        self._add(name, build, summary, sizes=tuple(sizes), rates=tuple(rates))
+
+
+class DecoderSink(Sink):
+    def add(
+        self,
+        name: str,
+        build: Callable[..., Any],
+        *,
+        summary: str | None = None,
+        default: bool = True,
+        version: str = "",
+        libraries: Sequence[str] = (),
+        install: str | None = None,
+    ) -> None:
+        """Offers a decoder.
+
+        Args:
+            default: Whether a run that names no decoders includes it.
+            version: Change it to start new rows when something outside its source changes.
+            libraries: Distributions that it needs. Their versions count as its own.
+            install: The command that installs them.
+        """
+        needs = {"libraries": tuple(libraries), "install": install}
+        self._add(name, build, summary, default=default, version=str(version), **needs)
+
+
+def _first_line(build: Callable[..., Any]) -> str:
+    while isinstance(build, functools.partial):
+        build = build.func
+    return (inspect.getdoc(build) or "").partition("\n")[0]

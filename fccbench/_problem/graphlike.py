@@ -1,0 +1,134 @@
+"""The graphlike view: every fault as edges, with a count of what that cost."""
+
+import functools
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+
+import numpy as np
+import stim
+from scipy import sparse
+
+from fccbench._problem.faults import Effect, Faults, combine, effect_text, matrix_of, write_dem
+from fccbench._problem.splitting import Splitter
+
+# An error's probability and its pieces.
+Decomposed = tuple[float, Sequence[Effect]]
+
+
+class Graphlike:
+    """A model as a graph: each edge joins two detectors, or one to the boundary.
+
+    A decomposition that comes with the model is kept. No two edges join the same detectors:
+    parallel ones become one edge, with the likeliest observables.
+
+    Attributes:
+        check_matrix: uint8 csc (detectors, edges).
+        observable_matrix: uint8 csc (observables, edges).
+        priors: float64 (edges,), the chance that an odd number of an edge's faults happen.
+        num_split: Faults that became several edges.
+        num_forced: Those that needed an edge which no fault is by itself.
+        num_relabelled: Faults whose edges have other observables than the fault.
+        num_left_out: Faults with no detector, which no decoder can see.
+    """
+
+    def __init__(
+        self,
+        faults: Faults,
+        suggested: Iterable[Decomposed],
+        sectors: Sequence[Hashable],
+        coordinates: Sequence[Sequence[float]],
+    ) -> None:
+        self._faults, self._coordinates = faults, coordinates
+        self._errors, self._pieces, self.num_forced = _decompose(faults, suggested, sectors)
+        self._edges = _merge_parallel(faults, self._errors)
+        self._index = {detectors: i for i, (detectors, _) in enumerate(self._edges.priors)}
+        self.check_matrix: sparse.csc_matrix = self._edges.check_matrix()
+        self.observable_matrix: sparse.csc_matrix = self._edges.observable_matrix()
+        self.priors: np.ndarray = self._edges.prior_array()
+
+        masks = dict(self._edges.priors.keys())
+        self.num_split = self.num_relabelled = self.num_left_out = 0
+        for (_, mask), pieces in self._pieces.items():
+            for detectors, _ in pieces:
+                mask ^= masks.get(detectors, 0)
+            self.num_split += len(pieces) > 1
+            self.num_left_out += not pieces
+            self.num_relabelled += bool(pieces and mask)
+
+    @functools.cached_property
+    def fault_edges(self) -> sparse.csc_matrix:
+        """uint8 csc (edges, faults): the edges of each of the problem's faults."""
+        columns = [sorted(self._edges_of(self._pieces[effect])) for effect in self._faults.priors]
+        return matrix_of(columns, len(self._index))
+
+    @functools.cached_property
+    def dem(self) -> stim.DetectorErrorModel:
+        """The decomposed model, with `^` between the edges of a fault."""
+        texts = [effect_text(edge) for edge in self._edges.priors]
+        errors = [
+            (prior, " ^ ".join([texts[edge] for edge in self._edges_of(pieces)]))
+            for prior, pieces in self._errors
+        ]
+        kept = [error for error in errors if error[1]]
+        return write_dem(kept, self._coordinates, self._faults.num_observables)
+
+    def _edges_of(self, pieces: Sequence[Effect]) -> list[int]:
+        return [self._index[detectors] for detectors, _ in pieces if detectors in self._index]
+
+
+def describe_losses(views: Sequence[Graphlike]) -> list[str]:
+    """The note for the row of a decoder that used `views`, if they changed any fault."""
+    counts = {
+        "split into edges": sum(view.num_split for view in views),
+        "of them by force": sum(view.num_forced for view in views),
+        "given a likelier edge's observables": sum(view.num_relabelled for view in views),
+        "left out as undetectable": sum(view.num_left_out for view in views),
+    }
+    changed = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
+    total = sum(len(view._pieces) for view in views)
+    return [f"graphlike view of {total:,} faults: {changed}"] if changed else []
+
+
+def _decompose(
+    faults: Faults, suggested: Iterable[Decomposed], sectors: Sequence[Hashable]
+) -> tuple[list[Decomposed], dict[Effect, Sequence[Effect]], int]:
+    """Every error in pieces, each fault's likeliest pieces, and the number of forced splits."""
+    splitter = functools.cache(lambda: Splitter(faults.priors, sectors))
+    errors: list[Decomposed] = []
+    likeliest: dict[Effect, Decomposed] = {}
+    forced = set()
+    for prior, pieces in suggested:
+        effect = combine(pieces)
+        if not prior or effect not in faults.priors:
+            continue
+        if not effect[0]:
+            pieces = []
+        elif not _usable(pieces):
+            pieces, by_force = splitter().split(effect)
+            if by_force:
+                forced.add(effect)
+        errors.append((prior, pieces))
+        if effect not in likeliest or prior > likeliest[effect][0]:
+            likeliest[effect] = errors[-1]
+    return errors, {effect: pieces for effect, (_, pieces) in likeliest.items()}, len(forced)
+
+
+def _usable(pieces: Sequence[Effect]) -> bool:
+    """Whether these are distinct edges. A lone piece is no decomposition: it may cross sectors."""
+    edges = {detectors for detectors, _ in pieces if 0 < len(detectors) <= 2}
+    return len(edges) == len(pieces) > 1
+
+
+def _merge_parallel(faults: Faults, errors: Iterable[Decomposed]) -> Faults:
+    variants = Faults(faults.num_detectors, faults.num_observables)
+    for prior, pieces in errors:
+        for piece in pieces:
+            variants.add(piece, prior)
+    parallel = defaultdict(list)
+    for (detectors, mask), prior in variants.priors.items():
+        parallel[detectors].append((prior, mask))
+    edges = Faults(faults.num_detectors, faults.num_observables)
+    for detectors, options in sorted(parallel.items()):
+        for prior, _ in options:
+            edges.add((detectors, max(options, key=lambda o: (o[0], -o[1]))[1]), prior)
+    return edges

@@ -1,0 +1,244 @@
+"""`Problem`: everything that a decoder may know before it sees a shot."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import stim
+from scipy import sparse
+
+from fccbench._errors import InputError
+from fccbench._experiment.limits import check_model
+from fccbench._problem import bases
+from fccbench._problem.analysis import Analysis, Model, analyse, read_groups, suggest_pieces
+from fccbench._problem.faults import (
+    Effect,
+    Faults,
+    combine,
+    effect_text,
+    read_errors,
+    read_faults,
+    write_dem,
+)
+from fccbench._problem.graphlike import Decomposed, Graphlike
+from fccbench._problem.labels import Labels, read_labels, select_labels
+from fccbench._problem.parts import Restriction, component_of_detectors, indices_by_value
+from fccbench._problem.text import ModelText
+
+
+class Problem:
+    """A circuit or an error model, and views of it that are each built on first use.
+
+    All views come from one table of independent faults, in which loops are unrolled, repeated
+    targets have cancelled and faults of the same effect are merged. Fault i is column i of the
+    matrices and error i of `dem`.
+
+    >>> problem = Problem(stim.DetectorErrorModel("error(0.1) D0 D1 ^ D1 L0"))
+    >>> problem.check_matrix.toarray().tolist(), problem.priors.tolist()
+    ([[1], [0]], [0.1])
+    """
+
+    def __init__(self, model: stim.Circuit | stim.DetectorErrorModel) -> None:
+        if not isinstance(model, Model):
+            raise InputError(f"a Problem needs a stim circuit or model, not {type(model).__name__}")
+        check_model(model)
+        self._model = model.copy()
+        self._graphlike_views: list[Graphlike] = []  # of this problem and its parts
+        self.circuit: stim.Circuit | None = model.copy() if isinstance(model, stim.Circuit) else None
+        self.num_detectors: int = model.num_detectors
+        self.num_observables: int = model.num_observables
+
+    @property
+    def num_faults(self) -> int:
+        return len(self._faults.priors)
+
+    @cached_property
+    def check_matrix(self) -> sparse.csc_matrix:
+        """uint8 (detectors, faults). A column may be empty."""
+        return self._faults.check_matrix()
+
+    @cached_property
+    def observable_matrix(self) -> sparse.csc_matrix:
+        """uint8 (observables, faults)."""
+        return self._faults.observable_matrix()
+
+    @cached_property
+    def priors(self) -> np.ndarray:
+        """float64 (faults,), each above 0 and at most 1."""
+        return self._faults.prior_array()
+
+    @cached_property
+    def dem(self) -> stim.DetectorErrorModel:
+        """The faults as a flat, undecomposed stim model, with the detectors' coordinates."""
+        errors = [(prior, effect_text(effect)) for effect, prior in self._faults.priors.items()]
+        return write_dem(errors, self._coordinates, self.num_observables)
+
+    @cached_property
+    def groups(self) -> dict[str, np.ndarray]:
+        """The indices of the observables in each named group."""
+        return {name: np.array(indices) for name, indices in read_groups(self._model).items()}
+
+    @cached_property
+    def labels(self) -> Labels:
+        """Each detector's position, round, basis, sheet and kind."""
+        if self._given_labels.given:
+            return self._given_labels
+        return replace(self._given_labels, basis=np.where(self._in_basis, "Z", "X"))
+
+    @cached_property
+    def graphlike(self) -> Graphlike:
+        """The model as a graph. What it had to change is counted, and noted with the result."""
+        labels = self._given_labels
+        sectors = np.char.add(np.char.add(labels.basis, labels.sheet), labels.kind).tolist()
+        view = Graphlike(self._faults, self._suggested(), sectors, self._coordinates)
+        self._graphlike_views.append(view)
+        return view
+
+    @cached_property
+    def components(self) -> tuple["Part", ...]:
+        """The parts that share no fault. Their predictions combine by XOR.
+
+        Every detector is in one. A fault with no detector is in none.
+        """
+        numbers = component_of_detectors(self.check_matrix)
+        return tuple(Part(self, detectors) for detectors in indices_by_value(numbers))
+
+    @cached_property
+    def basis_part(self) -> "Part":
+        """The part on the detectors of the observables' basis, or on all if they have two."""
+        return Part(self, np.flatnonzero(self._in_basis))
+
+    def part(self, detectors: Sequence[int] | np.ndarray) -> "Part":
+        """The problem as seen by some detectors alone: their indices, or a bool mask."""
+        chosen = np.asarray(detectors)
+        every = np.arange(self.num_detectors)
+        return Part(self, np.unique(every[chosen if chosen.dtype == bool else chosen.astype(int)]))
+
+    def sample(self, shots: int, *, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
+        """Events, bool (shots, detectors), and flips, bool (shots, observables), for practice.
+
+        These are not the shots that a run scores, whatever the seed.
+        """
+        from fccbench._shots.streams import practice_shots
+
+        return practice_shots(self, shots, seed)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _parse, (ModelText.of(self._model),)
+
+    @cached_property
+    def _analysis(self) -> Analysis:
+        return analyse(self._model)
+
+    @cached_property
+    def _faults(self) -> Faults:
+        return read_faults(self._analysis.dem)
+
+    @cached_property
+    def _coordinates(self) -> list[list[float]]:
+        by_detector = self._model.get_detector_coordinates()
+        return [by_detector[detector] for detector in range(self.num_detectors)]
+
+    @cached_property
+    def _given_labels(self) -> Labels:
+        return read_labels(self._coordinates)
+
+    @cached_property
+    def _in_basis(self) -> np.ndarray:
+        if self._given_labels.given:
+            return bases.labelled_basis(self._faults, self._given_labels.basis)
+        return bases.inferred_basis(self._faults)
+
+    @cached_property
+    def _decomposition(self) -> list[Decomposed] | None:
+        dem = suggest_pieces(self._model, self._analysis)
+        return None if dem is None else list(read_errors(dem))
+
+    def _suggested(self) -> Iterable[Decomposed]:
+        whole = ((prior, [effect]) for effect, prior in self._faults.priors.items())
+        return whole if self._decomposition is None else self._decomposition
+
+    @cached_property
+    def _effects(self) -> list[Effect]:
+        return list(self._faults.priors)
+
+    @cached_property
+    def _faults_by_detector(self) -> sparse.csr_matrix:
+        return self.check_matrix.tocsr()
+
+    @cached_property
+    def _decompositions_by_effect(self) -> dict[Effect, list[Decomposed]]:
+        by_effect = defaultdict(list)
+        for error in self._decomposition or []:
+            by_effect[combine(error[1])].append(error)
+        return by_effect
+
+
+class Part(Problem):
+    """A problem on some of another's detectors. Faults that look the same there are merged.
+
+    Attributes:
+        detectors: int (detectors,), the index of each in the parent, rising.
+        observables: int (observables,), the same. Those that no fault here flips are absent.
+    """
+
+    def __init__(self, parent: Problem, detectors: np.ndarray) -> None:
+        self._parent, self._graphlike_views = parent, parent._graphlike_views
+        self._seen = np.unique(parent._faults_by_detector[detectors].indices)
+        self._whole = [parent._effects[fault] for fault in self._seen.tolist()]
+        self._restrict = Restriction(detectors, self._whole)
+        self.circuit = None
+        self.detectors = detectors
+        self.observables = np.array(self._restrict.observables, np.int64)
+        self.num_detectors, self.num_observables = len(detectors), len(self.observables)
+
+    @cached_property
+    def faults(self) -> np.ndarray:
+        """int (the parent's faults,): the fault that each is here, or -1 if it is not seen."""
+        index = {effect: fault for fault, effect in enumerate(self._faults.priors)}
+        faults = np.full(self._parent.num_faults, -1)
+        faults[self._seen] = [index.get(self._restrict(effect), -1) for effect in self._whole]
+        return faults
+
+    @cached_property
+    def groups(self) -> dict[str, np.ndarray]:
+        return {
+            name: np.flatnonzero(np.isin(self.observables, indices))
+            for name, indices in self._parent.groups.items()
+        }
+
+    @cached_property
+    def labels(self) -> Labels:
+        return select_labels(self._parent.labels, self.detectors)
+
+    @cached_property
+    def _model(self) -> Model:  # type: ignore[override]
+        return self.dem
+
+    @cached_property
+    def _faults(self) -> Faults:
+        faults, priors = Faults(self.num_detectors, self.num_observables), self._parent._faults.priors
+        for effect in self._whole:
+            faults.add(self._restrict(effect), priors[effect])
+        return faults
+
+    @cached_property
+    def _coordinates(self) -> list[list[float]]:
+        return [self._parent._coordinates[detector] for detector in self.detectors]
+
+    @cached_property
+    def _decomposition(self) -> list[Decomposed] | None:
+        if self._parent._decomposition is None:
+            return None
+        errors: list[Decomposed] = []
+        for effect in self._whole:
+            for prior, pieces in self._parent._decompositions_by_effect[effect]:
+                errors.append((prior, self._restrict.pieces(pieces)))
+        return errors
+
+
+def _parse(text: ModelText) -> Problem:
+    return Problem(text.parse())

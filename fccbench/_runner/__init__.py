@@ -1,0 +1,1 @@
+"""Handing batches to workers until every row reaches its limit."""

@@ -1,0 +1,1 @@
+"""The streams of shots that all decoders share."""

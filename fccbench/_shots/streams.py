@@ -1,0 +1,54 @@
+"""A problem's streams of shots, one for each seed."""
+
+import hashlib
+
+import numpy as np
+
+from fccbench._problem.problem import Problem
+from fccbench._shots.bits import unpack
+from fccbench._shots.sampler import Sampler
+
+Shots = tuple[np.ndarray, np.ndarray]  # packed events and packed flips
+
+
+class Stream:
+    """Samples a problem: with our sampler, or with stim's where the model is not exact."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._circuit = problem.circuit if problem._analysis.concessions else None
+        if self._circuit is None:
+            self._sampler = Sampler(problem.check_matrix, problem.observable_matrix, problem.priors)
+
+    def sample(self, name: str, batch: range) -> Shots:
+        """A whole batch of the stream called `name`."""
+        if self._circuit is None:
+            return self._sampler.sample(_key(name), batch)
+        sampler = self._circuit.compile_detector_sampler(seed=_key(f"{name} {batch.start}"))
+        events, flips = sampler.sample(len(batch), separate_observables=True, bit_packed=True)
+        return events, flips
+
+
+def scored_stream(problem_id: str, seed: int) -> str:
+    """The name of the stream that a run scores. Different problems get independent ones."""
+    return f"scored {problem_id} {seed}"
+
+
+def practice_stream(seed: int) -> str:
+    """The name of a stream that is never scored, so nothing is gained by remembering it."""
+    return f"practice {seed}"
+
+
+def practice_shots(problem: Problem, shots: int, seed: int) -> Shots:
+    events, flips = Stream(problem).sample(practice_stream(seed), range(shots))
+    return unpack(events, problem.num_detectors), unpack(flips, problem.num_observables)
+
+
+def shots_digest(shots: Shots) -> str:
+    digest = hashlib.sha256()
+    for array in shots:
+        digest.update(array.tobytes())
+    return digest.hexdigest()[:16]
+
+
+def _key(name: str) -> int:
+    return int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], "little")

@@ -1,0 +1,84 @@
+"""What the store gives back: everything that the statistics need, and no more."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+Status = Literal["ok", "skipped", "failed"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PointInfo:
+    """A problem, and the names under which it was run.
+
+    Points with the same `task` and `params` form a family in which only `L` and `p` vary.
+    """
+
+    id: str  # of the problem together with its names
+    problem_id: str  # of the model alone (and the recorded shots, if any)
+    task: str
+    L: int | None
+    p: float | None
+    params: dict[str, Any]  # every parameter, defaults included
+    changed: dict[str, Any]  # those that are not at their default: for titles
+    num_detectors: int
+    num_observables: int
+    groups: dict[str, list[int]]  # observables by group name
+    rounds: int | None
+    distance_grows: bool
+    logical_qubits: int | None  # k, where coding gain has a meaning
+    notes: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class DecoderInfo:
+    """One decoder with one set of options, at one state of its source."""
+
+    id: str  # changes with the options, version and source
+    label: str  # as the user writes it: `bp-osd:osd_order=4`
+    name: str
+    options: dict[str, Any]  # defaults included
+    version: str
+    source: str  # digest
+
+
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    """Where and how a result was collected."""
+
+    processor: str
+    versions: dict[str, str]
+    command: str
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Record:
+    """One decoder's result on the first `shots` shots of one point's stream.
+
+    Records with the same `point.id` and `seed` were given the same shots. Unless the status
+    is "ok", `shots` is 0.
+    """
+
+    point: PointInfo
+    decoder: DecoderInfo
+    seed: int
+    origin: Origin  # of the timings; the latest, where there are none
+    status: Status = "ok"
+    reason: str | None = None
+    replay: str | None = None  # a command that repeats a failure in a debugger
+    notes: list[str] = field(default_factory=list)
+    shots: int = 0
+    errors: int = 0  # shots with any observable wrong, or given up
+    gave_up: int = 0  # such a shot counts as wrong on every observable
+    # uint8, little-endian bits: bit i is set if shot i failed
+    failed: np.ndarray = field(default_factory=lambda: np.zeros(0, np.uint8))
+    # int64 (observables + 1,): the shots on which exactly j observables were wrong
+    wrong_counts: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))
+    group_errors: dict[str, int] = field(default_factory=dict)
+    # Time in the decode call, over the shots that ran on `origin.processor`.
+    timed_shots: int = 0
+    decode_s: float = 0.0
+    setup_s: float | None = None
+    # float32: seconds for each of some calls with a single shot; may be empty
+    latencies: np.ndarray = field(default_factory=lambda: np.zeros(0, np.float32))
