@@ -1,0 +1,34 @@
+"""Belief propagation with localised-statistics decoding."""
+
+import numpy as np
+
+import fccbench
+from fccbench_decoders.wrapping.belief import BpMethod, Schedule, bp_settings
+from fccbench_decoders.wrapping.piecewise import Basis, Piecewise, Solver, from_faults
+
+
+class BpLsd(Piecewise):
+    """Belief propagation, then localised-statistics decoding of order 0 (ldpc)."""
+
+    def __init__(
+        self,
+        problem: fccbench.Problem,
+        *,
+        basis: Basis = "observables",
+        iterations: int = 30,
+        bp_method: BpMethod = "minimum_sum",
+        scaling: float = 0.625,
+        schedule: Schedule = "parallel",
+    ) -> None:
+        self._settings = bp_settings(
+            iterations=iterations, bp_method=bp_method, scaling=scaling, schedule=schedule
+        )
+        super().__init__(problem, basis=basis)
+
+    def _solver(self, part: fccbench.Part, rank: int) -> Solver:
+        from ldpc.bplsd_decoder import BpLsdDecoder
+
+        decoder = BpLsdDecoder(
+            part.check_matrix, error_channel=part.priors.tolist(), lsd_order=0, **self._settings
+        )
+        return from_faults(part, lambda syndrome: np.flatnonzero(decoder.decode(syndrome)).tolist())

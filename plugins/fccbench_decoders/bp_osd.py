@@ -1,0 +1,60 @@
+"""Belief propagation with ordered-statistics decoding."""
+
+import numpy as np
+
+import fccbench
+from fccbench_decoders.wrapping.belief import BpMethod, Schedule, bp_settings
+from fccbench_decoders.wrapping.piecewise import Basis, Piecewise, Solver, at_least, from_faults
+
+_MOST_BYTES = 1_500_000_000
+
+
+class BpOsd(Piecewise):
+    """Belief propagation, then ordered-statistics decoding with a combination sweep (ldpc)."""
+
+    def __init__(
+        self,
+        problem: fccbench.Problem,
+        *,
+        basis: Basis = "observables",
+        iterations: int = 30,
+        bp_method: BpMethod = "minimum_sum",
+        scaling: float = 0.625,
+        schedule: Schedule = "parallel",
+        osd_order: int = 7,
+    ) -> None:
+        at_least(0, osd_order=osd_order)
+        self._order = osd_order
+        self._settings = bp_settings(
+            iterations=iterations, bp_method=bp_method, scaling=scaling, schedule=schedule
+        )
+        super().__init__(problem, basis=basis)
+
+    def _safe_order(self, part: fccbench.Part, rank: int) -> int:
+        # ldpc writes past its buffers if the order is above the number of free columns.
+        return min(self._order, part.num_faults - rank)
+
+    def _check_fit(self, parts: list[tuple[fccbench.Part, int]]) -> None:
+        needed = 0
+        for part, rank in parts:
+            if order := self._safe_order(part, rank):
+                free = part.num_faults - rank
+                needed += free * (free + order * (order - 1) // 2)  # a byte a column a candidate
+        if needed > _MOST_BYTES:
+            raise fccbench.Decline(
+                f"ldpc's combination sweep would take {needed / 1e9:,.1f} GB on this model, over "
+                f"the limit of {_MOST_BYTES / 1e9} GB: use bp-osd:osd_order=0 or bp-lsd"
+            )
+
+    def _solver(self, part: fccbench.Part, rank: int) -> Solver:
+        from ldpc import BpOsdDecoder
+
+        order = self._safe_order(part, rank)
+        decoder = BpOsdDecoder(
+            part.check_matrix,
+            error_channel=part.priors.tolist(),
+            osd_method="osd_cs" if order else "osd_0",
+            osd_order=order,
+            **self._settings,
+        )
+        return from_faults(part, lambda syndrome: np.flatnonzero(decoder.decode(syndrome)).tolist())

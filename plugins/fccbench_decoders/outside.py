@@ -1,0 +1,29 @@
+"""Registers the decoders that wrap outside libraries."""
+
+from typing import Any
+
+import fccbench
+from fccbench_decoders.belief_matching import BeliefMatching
+from fccbench_decoders.bp_lsd import BpLsd
+from fccbench_decoders.bp_osd import BpOsd
+from fccbench_decoders.correlated_mwpm import CorrelatedMwpm
+from fccbench_decoders.mwpf import Mwpf
+from fccbench_decoders.mwpm import Mwpm
+from fccbench_decoders.tesseract import Tesseract
+
+
+@fccbench.hookimpl
+def fccbench_decoders(sink: Any) -> None:
+    sink.add("mwpm", Mwpm, libraries=("pymatching",))
+    sink.add("correlated-mwpm", CorrelatedMwpm, libraries=("pymatching",))
+    sink.add("bp-osd", BpOsd, libraries=("ldpc",))
+    sink.add("belief-matching", BeliefMatching, libraries=("beliefmatching", "ldpc", "pymatching"))
+    sink.add("bp-lsd", BpLsd, default=False, libraries=("ldpc",))
+    sink.add(
+        "tesseract",
+        Tesseract,
+        default=False,
+        libraries=("tesseract-decoder",),
+        install='pip install "tesseract-decoder>=0.1.1.dev0"',
+    )
+    sink.add("mwpf", Mwpf, default=False, libraries=("mwpf",), install="pip install mwpf")

@@ -1,0 +1,38 @@
+"""A search for the likeliest set of faults."""
+
+import fccbench
+from fccbench_decoders.wrapping.piecewise import Basis, Piecewise, Solver, at_least, from_faults
+
+_ORDER_SEED = 2384753  # that of the library's own presets
+
+
+class Tesseract(Piecewise):
+    """An A* search for the likeliest faults, at the short-beam setting (tesseract-decoder)."""
+
+    def __init__(
+        self,
+        problem: fccbench.Problem,
+        *,
+        basis: Basis = "both",
+        beam: int = 15,
+        orders: int = 16,
+        beam_climbing: bool = True,
+        queue_limit: int = 200_000,
+    ) -> None:
+        at_least(0, beam=beam)
+        at_least(1, orders=orders, queue_limit=queue_limit)
+        self._orders = orders
+        self._settings = {"det_beam": beam, "beam_climbing": beam_climbing, "pqlimit": queue_limit}
+        super().__init__(problem, basis=basis)
+
+    def _solver(self, part: fccbench.Part, rank: int) -> Solver:
+        from tesseract_decoder import tesseract, utils
+
+        orders = utils.build_det_orders(
+            part.dem, self._orders, utils.DetOrder.DetIndex, _ORDER_SEED
+        )
+        decoder = tesseract.TesseractConfig(
+            dem=part.dem, det_orders=orders, no_revisit_dets=True, **self._settings
+        ).compile_decoder()
+        # A failed search names no faults, which `from_faults` counts as given up.
+        return from_faults(part, lambda syndrome: decoder.decode_to_errors(syndrome.view(bool)))
