@@ -1,0 +1,153 @@
+"""The one circuit builder. It writes text, which stim reads far faster than it appends."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+
+import stim
+
+import fccbench
+from fccbench_codes.circuits import marks
+from fccbench_codes.circuits.schedules import PARALLEL, Schedule
+from fccbench_codes.geometry.checks import BASES, Basis, Check, Point
+
+Records = list[int]  # measurements by their place in the whole record, standing for their parity
+
+_RESET = {"Z": "R", "X": "RX"}
+_MEASURE = {"Z": "M", "X": "MX"}
+
+
+class Builder:
+    """Writes a noiseless circuit, phase by phase.
+
+    It remembers the last value of each check, and adds a detector whenever it learns that value
+    again. Whoever measures something that anticommutes with a check must `forget` the check.
+    """
+
+    def __init__(
+        self, *, schedule: Schedule = PARALLEL, watched: Collection[Basis] = BASES
+    ) -> None:
+        """`watched` holds the bases that get detectors."""
+        self.rounds = 0
+        self._schedule, self._watched = schedule, watched
+        self._lines: list[str] = []
+        self._index: dict[Point, str] = {}
+        self._data: list[Point] = []
+        self._known: dict[Check, Records] = {}
+        self._measurements = self._observables = self._time = 0
+
+    def prepare(
+        self, bases: Mapping[Point, Basis], checks: Iterable[Check], *, perfect: bool = False
+    ) -> None:
+        """Resets the data, which fixes those of `checks` that lie wholly in their own basis."""
+        self._data = list(bases)
+        self._reset(bases, marks.PERFECT if perfect else "")
+        self._known = {check: [] for check in checks if _within(check, bases)}
+
+    def begin_round(self) -> None:
+        self._write("I", self._data, marks.ROUND)
+        self._time = self.rounds
+        self.rounds += 1
+
+    def measure(self, checks: Sequence[Check], *, tag: str = "") -> dict[Check, int]:
+        """Measures each check with its ancilla, and returns the records. `tag` marks the gates."""
+        flags = [check.flag for check in checks if check.flagged]
+        bases = {check.ancilla: check.basis for check in (*checks, *flags)}
+        turned = [a for a, basis in bases.items() if basis == "X" and self._schedule.hadamards]
+        bases.update(dict.fromkeys(turned, "Z"))
+
+        self._reset(bases)
+        self._tick("H", turned)
+        for gates in self._schedule.ticks(checks):
+            self._tick("CX", [qubit for gate in gates for qubit in gate], tag)
+        self._tick("H", turned)
+        records = self._read(bases)
+
+        for check in checks:
+            self._learn(check, [records[check.ancilla]])
+        for flag in flags:
+            self.detect([records[flag.ancilla]], flag)
+        return {check: records[check.ancilla] for check in checks}
+
+    def run_rounds(self, count: int, *turns: Sequence[Check]) -> None:
+        """`count` rounds, each measuring one list of checks after another."""
+        for _ in range(count):
+            self.begin_round()
+            for checks in turns:
+                self.measure(checks)
+
+    def forget(self, checks: Iterable[Check]) -> dict[Check, Records]:
+        """Gives no detector to the next measurement of `checks`. Returns their last values."""
+        return {check: self._known.pop(check) for check in checks if check in self._known}
+
+    def read_out(
+        self, bases: Mapping[Point, Basis], checks: Iterable[Check], *, perfect: bool = False
+    ) -> dict[Point, int]:
+        """Measures the data, which closes those of `checks` that lie wholly in their own basis."""
+        records = self._read(bases, marks.PERFECT if perfect else "")
+        self._time += 1
+        for check in checks:
+            if _within(check, bases):
+                self._learn(check, [records[qubit] for qubit in check.qubits])
+        return records
+
+    def detect(self, records: Records, like: Check) -> None:
+        """Adds a detector with the labels of `like`."""
+        if like.basis in self._watched:
+            labels = fccbench.detector_coordinates(
+                position=like.position,
+                round=self._time,
+                basis=like.basis,
+                sheet=like.sheet,
+                kind=like.kind,
+            )
+            self._lines.append(f"DETECTOR{labels} {self._look_back(records)}")
+
+    def observe(self, records: Iterable[int], group: str = "") -> None:
+        name = _tagged("OBSERVABLE_INCLUDE", group)
+        self._lines.append(f"{name}({self._observables}) {self._look_back(records)}")
+        self._observables += 1
+
+    def circuit(self) -> stim.Circuit:
+        places = [f"QUBIT_COORDS{point} {index}" for point, index in self._index.items()]
+        return stim.Circuit("\n".join(places + self._lines))
+
+    def _learn(self, check: Check, records: Records) -> None:
+        if check in self._known:
+            self.detect(self._known[check] + records, check)
+        self._known[check] = records
+
+    def _reset(self, bases: Mapping[Point, Basis], tag: str = "") -> None:
+        for basis in BASES:
+            self._write(_RESET[basis], [qubit for qubit in bases if bases[qubit] == basis], tag)
+        self._lines.append("TICK")
+
+    def _read(self, bases: Mapping[Point, Basis], tag: str = "") -> dict[Point, int]:
+        records: dict[Point, int] = {}
+        for basis in BASES:
+            qubits = [qubit for qubit in bases if bases[qubit] == basis]
+            self._write(_MEASURE[basis], qubits, tag)
+            records.update((qubit, self._measurements + i) for i, qubit in enumerate(qubits))
+            self._measurements += len(qubits)
+        self._lines.append("TICK")
+        return records
+
+    def _tick(self, gate: str, qubits: Sequence[Point], tag: str = "") -> None:
+        if qubits:
+            self._write(gate, qubits, tag)
+            self._lines.append("TICK")
+
+    def _write(self, gate: str, qubits: Sequence[Point], tag: str = "") -> None:
+        index = self._index
+        if qubits:
+            targets = [index.get(q) or index.setdefault(q, str(len(index))) for q in qubits]
+            self._lines.append(f"{_tagged(gate, tag)} {' '.join(targets)}")
+
+    def _look_back(self, records: Iterable[int]) -> str:
+        return " ".join([f"rec[{record - self._measurements}]" for record in records])
+
+
+def _within(check: Check, bases: Mapping[Point, Basis]) -> bool:
+    return all(bases[qubit] == check.basis for qubit in check.qubits)
+
+
+def _tagged(gate: str, tag: str) -> str:
+    return f"{gate}[{tag}]" if tag else gate

@@ -1,0 +1,5 @@
+"""The stim tags by which a noiseless circuit speaks to noise models."""
+
+ROUND = "round"  # I[round] on all the data, before each round of checks
+PERFECT = "perfect"  # an operation that no model makes noisy
+TRIANGLE_FLAG = "triangle-flag"  # CNOTs from data to the flag on a triangle

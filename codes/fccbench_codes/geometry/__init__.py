@@ -1,0 +1,1 @@
+"""The lattice, and the codes and seams that live on it."""

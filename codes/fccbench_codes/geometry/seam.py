@@ -1,0 +1,83 @@
+"""The row of triangles whose product is a joint logical of two layers."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from fccbench_codes.geometry.checks import Basis, Check, Point
+from fccbench_codes.geometry.lattice import Layer, triangle
+
+
+@dataclass(frozen=True)
+class Seam:
+    """`size` triangles along z or y, each measured in `basis`.
+
+    Along z, triangle i acts on (1, 1, 2(i|1)) in xy, (1, 0, 2i+1) in xz and (0, 1, 2i+1) in yz.
+    The xy qubits are bridges that cancel in pairs, which leaves a line in each of the two other
+    sheets. Along y it is the same with y and z exchanged.
+    """
+
+    basis: Basis
+    along: str
+    size: int
+    planar: bool = False
+
+    @property
+    def joined(self) -> list[Layer]:
+        """The two layers whose lines are multiplied."""
+        return [Layer(sheet, 0, self.size, self.planar) for sheet in ("x" + self.along, "yz")]
+
+    @property
+    def bridges(self) -> list[Layer]:
+        """The odd layers of the third sheet, which each lend a qubit to two triangles."""
+        sheet = "xy" if self.along == "z" else "xz"
+        return [Layer(sheet, i, self.size, self.planar) for i in range(1, self.size, 2)]
+
+    @cached_property
+    def triangles(self) -> list[Check]:
+        found = []
+        for i in range(self.size):
+            position, (bridge, *joined) = triangle((1, 1, 2 * i + 1), (-1, -1, (-1) ** i))
+            # The last triangle of an odd patch has no partner to cancel its bridge.
+            first = self._turned(bridge) if i | 1 < self.size else None
+            steps = (first, *map(self._turned, joined))
+            found.append(Check(self.basis, self._turned(position), steps, kind="seam"))
+        return found
+
+    @property
+    def crossing(self) -> list[Point]:
+        """The two lines that cross the seam at triangle 0. Only their product survives it."""
+        lines = (layer.line(layer.sheet.replace(self.along, "")) for layer in self.joined)
+        return [qubit for line in lines for qubit in line]
+
+    def broken(self, checks: Iterable[Check]) -> list[list[Check]]:
+        """The checks that anticommute with a triangle, grouped by which triangles those are."""
+        touching = defaultdict(list)
+        for index, each in enumerate(self.triangles):
+            for qubit in each.qubits:
+                touching[qubit].append(index)
+        groups = defaultdict(list)
+        for check in checks:
+            if check.basis != self.basis:
+                met = [index for qubit in check.qubits for index in touching.get(qubit, ())]
+                groups[frozenset(index for index in met if met.count(index) % 2)].append(check)
+        return [group for odd, group in groups.items() if odd]
+
+    def surviving_pairs(self, group: Sequence[Check]) -> Iterator[tuple[Check, Check, bool]]:
+        """Pairs whose products span those that the merge keeps, and whether each is seam.
+
+        The pair in the bridge layer and the pair in the joined layers each act as one node of
+        a matching graph. The pair that ties the two together cannot, so it is seam.
+        """
+        joined = [check for check in group if self.along in str(check.sheet)]
+        bridge = [check for check in group if check not in joined]
+        for pair in (joined, bridge):
+            if len(pair) == 2:
+                yield pair[0], pair[1], False
+        if bridge:
+            yield bridge[0], joined[0], True
+
+    def _turned(self, point: Point) -> Point:
+        x, y, z = point
+        return (x, y, z) if self.along == "z" else (x, z, y)

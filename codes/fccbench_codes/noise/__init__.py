@@ -1,0 +1,1 @@
+"""Noise models: each turns a noiseless circuit into a noisy one."""

@@ -1,0 +1,1 @@
+"""The experiments, each a short list of phases."""

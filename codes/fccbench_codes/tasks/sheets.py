@@ -1,0 +1,113 @@
+"""Memories made of layers: toric sheets and planar patches."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import fccbench
+from fccbench_codes.circuits import schedules
+from fccbench_codes.circuits.builder import Builder
+from fccbench_codes.geometry.checks import Basis
+from fccbench_codes.geometry.lattice import DIAGONAL, SHEETS, Layer, layers_of, layout_of
+from fccbench_codes.geometry.sizes import Patch, check_torus, patch_distance
+from fccbench_codes.tasks.memory import memory_circuit, memory_rounds
+from fccbench_codes.tasks.parameters import Protocol, check_volume
+
+CASCADE_NOTE = "The published gate order halves the fault distance: rank decoders on the standard."
+
+
+def sheet_memory(
+    L: int,
+    *,
+    basis: Basis = "Z",
+    protocol: Protocol = "standard",
+    rounds: int | None = None,
+    noise: str | None = None,
+) -> fccbench.Experiment:
+    """One sheet, which is L toric codes, for L rounds."""
+    experiment = _toric(L, SHEETS[:1], basis, protocol, rounds, noise)
+    return replace(experiment, noise_options={"idle": 0.0} if protocol == "published" else {})
+
+
+def multiplex_memory(
+    L: int,
+    *,
+    basis: Basis = "Z",
+    protocol: Protocol = "standard",
+    rounds: int | None = None,
+    noise: str | None = None,
+) -> fccbench.Experiment:
+    """Three sheets that take turns on shared ancillas, for L cycles."""
+    # Each sheet waits for two turns in a cycle.
+    return replace(_toric(L, SHEETS, basis, protocol, rounds, noise), noise_options={"idle": 2.0})
+
+
+def planar_memory(
+    L: int,
+    *,
+    basis: Basis = "Z",
+    protocol: Protocol = "standard",
+    rounds: int | None = None,
+    patch: Patch = "L",
+    noise: str | None = None,
+) -> fccbench.Experiment:
+    """One planar sheet, which is L surface patches, for L rounds."""
+    distance = patch_distance(L, patch)
+    check_volume(L, noise, lambda size: size**3 * memory_rounds(rounds, noise, size))
+    count = memory_rounds(rounds, noise, L)
+    return _planar(layers_of(SHEETS[:1], L, distance), basis, protocol, count, noise)
+
+
+def surface_memory(
+    L: int,
+    *,
+    basis: Basis = "Z",
+    protocol: Protocol = "standard",
+    rounds: int | None = None,
+    noise: str | None = None,
+) -> fccbench.Experiment:
+    """The baseline: one rotated surface code of distance L, for L rounds."""
+    patch = Layer("xy", 0, patch_distance(L), planar=True)
+    check_volume(L, noise, lambda size: size**2 * memory_rounds(rounds, noise, size))
+    return _planar([patch], basis, protocol, memory_rounds(rounds, noise, L), noise)
+
+
+def _toric(
+    L: int,
+    sheets: Sequence[str],
+    basis: Basis,
+    protocol: Protocol,
+    rounds: int | None,
+    noise: str | None,
+) -> fccbench.Experiment:
+    check_torus(L)
+    check_volume(L, noise, lambda size: len(sheets) * size**3 * memory_rounds(rounds, noise, size))
+    rounds = memory_rounds(rounds, noise, L)
+    published = protocol == "published"
+
+    layout = layout_of(layers_of(sheets, L))
+    checks = [replace(check, slot=0) for check in layout.checks]  # one ancilla a site
+    builder = Builder()
+    if published:
+        checks = schedules.in_index_order(checks, L)
+        builder = Builder(schedule=schedules.CASCADE, watched=[basis])
+    layout = replace(layout, checks=checks)
+    turns = [[check for check in checks if check.sheet == sheet] for sheet in sheets]
+    circuit = memory_circuit(
+        layout, basis, rounds, noise, builder=builder, turns=turns, perfect_ends=published
+    )
+    notes = [CASCADE_NOTE] if published else []
+    return fccbench.Experiment(circuit, rounds=rounds, code=layout.code(), notes=notes)
+
+
+def _planar(
+    layers: Sequence[Layer], basis: Basis, protocol: Protocol, rounds: int, noise: str | None
+) -> fccbench.Experiment:
+    published = protocol == "published"
+    layout = layout_of(layers, schedules.INTERLEAVED_ORDER if published else DIAGONAL)
+    builder = Builder(schedule=schedules.INTERLEAVED if published else schedules.PARALLEL)
+    return fccbench.Experiment(
+        memory_circuit(layout, basis, rounds, noise, builder=builder),
+        noise_options={"idle": 0.0, "channel": "depolarising"} if published else {},
+        rounds=rounds,
+        code=layout.code(),
+    )

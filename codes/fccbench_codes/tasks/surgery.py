@@ -1,0 +1,103 @@
+"""Joint measurements of two layers: plain rounds, a merge along a seam, plain rounds."""
+
+from collections.abc import Sequence
+
+import fccbench
+from fccbench_codes.geometry.checks import Basis, Qubits
+from fccbench_codes.geometry.lattice import Layer
+from fccbench_codes.geometry.seam import Seam
+from fccbench_codes.geometry.sizes import Patch, check_torus, patch_distance
+from fccbench_codes.tasks.parameters import Protocol
+from fccbench_codes.tasks.stage import Stage
+
+_UNSCORED = "The published protocol never scores the merge outcome: rank decoders on the standard."
+_REBUILT = "This is the published toric merge cut to patches, not the paper's own planar circuit."
+
+
+def surgery_zz(
+    L: int,
+    *,
+    basis: Basis = "Z",
+    protocol: Protocol = "standard",
+    rounds: int | None = None,
+    merge_rounds: int | None = None,
+    spectators: bool = False,
+    noise: str | None = None,
+) -> fccbench.Experiment:
+    """A ZZ measurement between two sheets, by a seam of triangles."""
+    check_torus(L)
+    seam = Seam("Z", "z", L)
+    return _surgery(Stage(L, [seam], basis, protocol, rounds, merge_rounds, spectators, noise))
+
+
+def surgery_xx(
+    L: int,
+    *,
+    basis: Basis = "X",
+    protocol: Protocol = "standard",
+    rounds: int | None = None,
+    merge_rounds: int | None = None,
+    spectators: bool = False,
+    noise: str | None = None,
+) -> fccbench.Experiment:
+    """An XX measurement between two sheets: the dual of surgery-zz."""
+    check_torus(L)
+    seam = Seam("X", "z", L)
+    return _surgery(Stage(L, [seam], basis, protocol, rounds, merge_rounds, spectators, noise))
+
+
+def surgery_zz_planar(
+    L: int,
+    *,
+    basis: Basis = "Z",
+    protocol: Protocol = "standard",
+    rounds: int | None = None,
+    merge_rounds: int | None = None,
+    spectators: bool = False,
+    patch: Patch = "L-1",
+    noise: str | None = None,
+) -> fccbench.Experiment:
+    """A ZZ measurement between two planar patches, along the boundary where they meet."""
+    seam = Seam("Z", "z", patch_distance(L, patch), planar=True)
+    return _surgery(Stage(L, [seam], basis, protocol, rounds, merge_rounds, spectators, noise))
+
+
+def _surgery(stage: Stage) -> fccbench.Experiment:
+    (seam,), basis, builder, checks = stage.seams, stage.basis, stage.builder, stage.checks
+    if stage.published and basis != seam.basis:
+        raise fccbench.InputError(
+            f"the published merge has no experiment in basis {basis}: "
+            f"use basis={seam.basis} or protocol=standard"
+        )
+    bases = dict.fromkeys(stage.qubits, basis)
+
+    builder.prepare(bases, checks)
+    builder.run_rounds(stage.rounds, checks)
+    outcome = stage.merge(seam)
+    records = builder.read_out(bases, checks)
+
+    scores_outcome = basis == seam.basis and not stage.published
+    if scores_outcome:
+        builder.observe(outcome, "outcome")
+    for group, logical in _logicals(seam, stage.layers, basis, stage.published):
+        builder.observe((records[qubit] for qubit in logical), group)
+    return stage.experiment(
+        distance_grows=not scores_outcome or stage.merge_rounds >= seam.size,
+        notes=[_UNSCORED, _REBUILT][: stage.published * (1 + seam.planar)],
+    )
+
+
+def _logicals(
+    seam: Seam, layers: Sequence[Layer], basis: Basis, published: bool
+) -> list[tuple[str, Qubits]]:
+    """The operators that the final readout scores, each with its group."""
+    if published:
+        return [("joint", [qubit for layer in seam.joined for qubit in layer.line(seam.along)])]
+    lines = [(layer, axis) for layer in layers for axis in layer.logical_axes(basis)]
+    if basis == seam.basis:
+        return [("memory", layer.line(axis)) for layer, axis in lines]
+    # A line that does not cross the seam is moved one step away from it.
+    kept = [
+        (layer, axis) for layer, axis in lines if layer not in seam.joined or axis == seam.along
+    ]
+    return [("joint", seam.crossing), *(("memory", layer.line(axis, at=3)) for layer, axis in kept)]
