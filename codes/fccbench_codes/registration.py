@@ -1,10 +1,27 @@
 """Offers the codes, noise models and tasks through the same hooks as any plugin."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import fccbench
+from fccbench_codes import codes as built_in
 from fccbench_codes.noise import data, gates, ticks
-from fccbench_codes.tasks import cnot, sheets, surgery
+from fccbench_codes.tasks import cnot, fcc, flags, outside, sheets, surgery
+
+_CODES: dict[str, Callable[..., fccbench.CssCode]] = {
+    "fcc": built_in.fcc,
+    "sheet": built_in.sheet,
+    "three-sheet": built_in.three_sheet,
+    "planar-sheet": built_in.planar_sheet,
+    "surface": built_in.surface,
+    "toric-3d": built_in.toric_3d,
+}
+
+
+@fccbench.hookimpl
+def fccbench_codes(sink: Any) -> None:
+    for name, build in _CODES.items():
+        sink.add(name, build)
 
 
 @fccbench.hookimpl
@@ -19,6 +36,9 @@ def fccbench_noise_models(sink: Any) -> None:
 
 @fccbench.hookimpl
 def fccbench_tasks(sink: Any) -> None:
+    sink.add("fcc-capacity", fcc.fcc_capacity)
+    sink.add("fcc-memory", fcc.fcc_memory, sizes=(4,), rates=(0.001,))
+    sink.add("fcc-flags", flags.fcc_flags, rates=(0.005,))
     sink.add("sheet-memory", sheets.sheet_memory)
     sink.add("planar-memory", sheets.planar_memory)
     sink.add("multiplex-memory", sheets.multiplex_memory)
@@ -27,3 +47,14 @@ def fccbench_tasks(sink: Any) -> None:
     sink.add("surgery-xx", surgery.surgery_xx)
     sink.add("surgery-zz-planar", surgery.surgery_zz_planar)
     sink.add("cnot", cnot.cnot)
+
+
+@fccbench.hookimpl(specname="fccbench_tasks", trylast=True)
+def fccbench_tasks_of_outside_codes(
+    sink: Any, codes: Mapping[str, Callable[..., fccbench.CssCode]]
+) -> None:
+    """Adds NAME-memory for each code of another plugin, unless that plugin has added its own."""
+    for name, build in codes.items():
+        if name not in _CODES and f"{name}-memory" not in sink:
+            summary = f"A memory in the {name} code, for L rounds."
+            sink.add(f"{name}-memory", outside.memory_task(build), summary=summary)

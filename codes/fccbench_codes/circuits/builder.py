@@ -7,7 +7,7 @@ import stim
 import fccbench
 from fccbench_codes.circuits import marks
 from fccbench_codes.circuits.schedules import PARALLEL, Schedule
-from fccbench_codes.geometry.checks import BASES, Basis, Check, Point
+from fccbench_codes.geometry.checks import BASES, Basis, Check, Point, Qubits
 
 Records = list[int]  # measurements by their place in the whole record, standing for their parity
 
@@ -42,24 +42,35 @@ class Builder:
         self._reset(bases, marks.PERFECT if perfect else "")
         self._known = {check: [] for check in checks if _within(check, bases)}
 
-    def begin_round(self) -> None:
+    def begin_round(self, *, scoring: Mapping[Basis, Sequence[Qubits]] | None = None) -> None:
+        """Marks the data for noise. `scoring` makes observables of what it does to logicals.
+
+        Those are compared before and after the mark and never measured, so they need not commute.
+        """
+        compared = []
+        for basis, logicals in (scoring or {}).items():
+            for logical in logicals:
+                paulis = " ".join(basis + self._index[qubit] for qubit in logical)
+                compared.append(f"{self._new_observable(basis)} {paulis}")
+        self._lines += compared
         self._write("I", self._data, marks.ROUND)
+        self._lines += compared
         self._time = self.rounds
         self.rounds += 1
 
     def measure(self, checks: Sequence[Check], *, tag: str = "") -> dict[Check, int]:
-        """Measures each check with its ancilla, and returns the records. `tag` marks the gates."""
+        """Measures each check with its ancilla, and returns the records. `tag` marks it all."""
         flags = [check.flag for check in checks if check.flagged]
         bases = {check.ancilla: check.basis for check in (*checks, *flags)}
         turned = [a for a, basis in bases.items() if basis == "X" and self._schedule.hadamards]
         bases.update(dict.fromkeys(turned, "Z"))
 
-        self._reset(bases)
-        self._tick("H", turned)
+        self._reset(bases, tag)
+        self._tick("H", turned, tag)
         for gates in self._schedule.ticks(checks):
             self._tick("CX", [qubit for gate in gates for qubit in gate], tag)
-        self._tick("H", turned)
-        records = self._read(bases)
+        self._tick("H", turned, tag)
+        records = self._read(bases, tag)
 
         for check in checks:
             self._learn(check, [records[check.ancilla]])
@@ -102,13 +113,15 @@ class Builder:
             self._lines.append(f"DETECTOR{labels} {self._look_back(records)}")
 
     def observe(self, records: Iterable[int], group: str = "") -> None:
-        name = _tagged("OBSERVABLE_INCLUDE", group)
-        self._lines.append(f"{name}({self._observables}) {self._look_back(records)}")
-        self._observables += 1
+        self._lines.append(f"{self._new_observable(group)} {self._look_back(records)}")
 
     def circuit(self) -> stim.Circuit:
         places = [f"QUBIT_COORDS{point} {index}" for point, index in self._index.items()]
         return stim.Circuit("\n".join(places + self._lines))
+
+    def _new_observable(self, group: str) -> str:
+        self._observables += 1
+        return f"{_tagged('OBSERVABLE_INCLUDE', group)}({self._observables - 1})"
 
     def _learn(self, check: Check, records: Records) -> None:
         if check in self._known:

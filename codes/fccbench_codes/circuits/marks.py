@@ -2,4 +2,4 @@
 
 ROUND = "round"  # I[round] on all the data, before each round of checks
 PERFECT = "perfect"  # an operation that no model makes noisy
-TRIANGLE_FLAG = "triangle-flag"  # CNOTs from data to the flag on a triangle
+TRIANGLE_FLAG = "triangle-flag"  # the operations that measure the flag on a triangle

@@ -23,3 +23,9 @@ def patch_distance(L: int, patch: Patch = "L") -> int:
             f"L={L} gives patches that correct no error: use L={3 + trimmed} or more"
         )
     return L - trimmed
+
+
+def check_fcc_fits(L: int) -> None:
+    """The weight-12 code's 4L³ logicals, each up to about 2L long, are what fills memory."""
+    check_torus(L)
+    fccbench.check_size(L, lambda size: 16 * size**4)

@@ -42,7 +42,7 @@ def phenomenological(
     def noisy(operation: Operation) -> list[str]:
         if operation.measures:
             return [operation.misread(p)]
-        if operation.tag == marks.TRIANGLE_FLAG:
+        if (operation.kind, operation.tag) == ("gate2", marks.TRIANGLE_FLAG):
             return [operation.text, *rewriting.channel("X_ERROR", hook * p, operation.qubits[::2])]
         return _on_data(operation, p, channel)
 

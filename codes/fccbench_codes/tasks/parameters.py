@@ -7,6 +7,8 @@ import fccbench
 
 Protocol = Literal["standard", "published"]
 
+PERFECT_GATES = ("capacity", "phenomenological")
+
 # Error mechanisms for each data qubit and round. With perfect gates it is their text that counts.
 _MECHANISMS = {"capacity": 4, "phenomenological": 6}
 _MECHANISMS_WITH_NOISY_GATES = 22

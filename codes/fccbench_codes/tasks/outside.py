@@ -1,0 +1,71 @@
+"""A memory task for any CSS code, from its matrices alone."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from scipy import sparse
+
+import fccbench
+from fccbench_codes.geometry.checks import BASES, Basis, Check, Layout, Point
+from fccbench_codes.tasks.memory import memory_circuit, memory_rounds
+from fccbench_codes.tasks.parameters import PERFECT_GATES, Protocol, check_volume, refuse_published
+
+_BARE = "Each check has a bare ancilla, in qubit order: hook errors may lower the fault distance."
+
+
+def memory_task(build_code: Callable[..., fccbench.CssCode]) -> Callable[..., fccbench.Experiment]:
+    """The task for a code. It takes the code's options beside its own."""
+
+    def task(
+        L: int,
+        *,
+        basis: Basis = "Z",
+        protocol: Protocol = "standard",
+        rounds: int | None = None,
+        noise: str | None = None,
+        **options: Any,
+    ) -> fccbench.Experiment:
+        refuse_published(protocol, "this circuit is made from the code's matrices")
+        code = build_code(L, **options)
+        if not isinstance(code, fccbench.CssCode):
+            raise fccbench.InputError("a code's builder must return an fccbench.CssCode")
+        if not code.logical_z.shape[0]:
+            raise fccbench.InputError(f"the code has no logical qubit at L={L}: use another size")
+        rounds = memory_rounds(rounds, noise, max(L, 1))
+        check_volume(L, noise, lambda _: rounds * (code.hx.nnz + code.hz.nnz) / 4)
+        circuit = memory_circuit(_layout_of(code), basis, rounds, noise)
+        notes = [] if noise in PERFECT_GATES else [_BARE]
+        return fccbench.Experiment(circuit, rounds=rounds, code=code, notes=notes)
+
+    own = inspect.signature(task).parameters
+    named = [each for each in own.values() if each.kind != each.VAR_KEYWORD]
+    added = [each for each in _options_of(build_code) if each.name not in own]
+    task.__signature__ = inspect.Signature(named + added)  # type: ignore[attr-defined]
+    return task
+
+
+def _options_of(build_code: Callable[..., fccbench.CssCode]) -> list[inspect.Parameter]:
+    try:
+        signature = inspect.signature(build_code, eval_str=True)
+    except (NameError, AttributeError):  # an annotation names what only type checkers import
+        signature = inspect.signature(build_code)
+    _, *options = signature.parameters.values()
+    named = (each for each in options if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD))
+    return [each.replace(kind=each.KEYWORD_ONLY) for each in named]
+
+
+def _layout_of(code: fccbench.CssCode) -> Layout:
+    """Qubit i lies at (i, 0, 0), Z check i at (i, 1, 0) and X check i at (i, 2, 0)."""
+    checks = [
+        Check(basis, (row, line, 0), qubits)
+        for line, basis, matrix in zip((1, 2), BASES, (code.hz, code.hx), strict=True)
+        for row, qubits in enumerate(_rows(matrix))
+        if qubits
+    ]
+    qubits = [(column, 0, 0) for column in range(code.n)]
+    return Layout(qubits, checks, {"Z": [*_rows(code.logical_z)], "X": [*_rows(code.logical_x)]})
+
+
+def _rows(matrix: sparse.csr_matrix) -> list[tuple[Point, ...]]:
+    return [tuple((column, 0, 0) for column in row) for row in matrix.tolil().rows]
