@@ -16,7 +16,7 @@ def bp_settings(
     at_least(1, iterations=iterations)  # ldpc reads 0 as one iteration for each fault
     if not 0 <= scaling <= 1:
         raise fccbench.InputError(
-            f"scaling is {scaling}: it must be at most 1, and above 0 (or 0 for ldpc's adaptive one)"
+            f"scaling is {scaling}: it must be from 0 to 1, where 0 is ldpc's adaptive one"
         )
     return {
         "max_iter": iterations,

@@ -1,0 +1,123 @@
+"""stim's text formats for shots. Each reader yields blocks, bool (shots, width)."""
+
+import io
+import itertools
+import re
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from fccbench._files.layout import Layout, plural
+from fccbench._files.text import Unreadable, lines, quoted
+
+_HITS = re.compile(r"\d{1,18}(\s*,\s*\d{1,18})*", re.ASCII)
+_TARGET = re.compile(r"[DL]\d{1,18}", re.ASCII)
+
+
+def read_01(stream: io.BufferedReader, layout: Layout) -> Iterator[np.ndarray]:
+    """A line of 0s and 1s for each shot. A blank line cannot be one, and is passed over."""
+    numbered = ((number, line.strip()) for number, line in _lines(stream, layout))
+    shots = (_checked_01(number, line, layout) for number, line in numbered if line)
+    while block := list(itertools.islice(shots, layout.block)):
+        yield np.frombuffer(b"".join(block), np.uint8).reshape(len(block), -1) == ord("1")
+
+
+def _checked_01(number: int, line: str, layout: Layout) -> bytes:
+    digits = line.encode()
+    if digits.translate(None, b"01"):
+        raise Unreadable(
+            f"is not in the 01 format: line {number:,} holds {quoted(line.lstrip('01')[0])} in "
+            f"{quoted(line)}, where only 0 and 1 belong"
+        )
+    if len(digits) != layout.width:
+        raise Unreadable(
+            f"has {plural(len(digits), 'bit')} on line {number:,}, where {layout.width:,} were "
+            f"expected for {layout}: {layout.advice(len(digits))}"
+        )
+    return digits
+
+
+def read_hits(stream: io.BufferedReader, layout: Layout) -> Iterator[np.ndarray]:
+    """A line for each shot, with the indices of its 1s between commas. A blank line is a shot."""
+    return _from_indices(stream, layout, _hits)
+
+
+def _hits(number: int, line: str, layout: Layout) -> list[int]:
+    words = line.strip()
+    if not words:
+        if not line.endswith("\n"):
+            raise Unreadable(
+                f"ends in spaces on line {number:,}, and in the hits format a blank line is a "
+                "shot: remove them, or end the line"
+            )
+        return []
+    if not _HITS.fullmatch(words):
+        raise Unreadable(
+            f"is not in the hits format: line {number:,} is {quoted(words)}, not indices between "
+            "commas"
+        )
+    hits = list(map(int, words.split(",")))
+    if max(hits) >= layout.width:
+        raise Unreadable(
+            f"has the index {max(hits):,} on line {number:,}, where fewer than {layout.width:,} "
+            f"were expected for {layout}: {layout.advice(max(hits) + 1)}"
+        )
+    return hits
+
+
+def read_dets(stream: io.BufferedReader, layout: Layout) -> Iterator[np.ndarray]:
+    """A line such as `shot D0 D5 L1` for each shot. A blank line is passed over."""
+    return _from_indices(stream, layout, _dets)
+
+
+def _dets(number: int, line: str, layout: Layout) -> list[int] | None:
+    words = line.split()
+    if not words:
+        return None
+    if words[0] != "shot" or not all(map(_TARGET.fullmatch, words[1:])):
+        wrong = (
+            words[0]
+            if words[0] != "shot"
+            else next(itertools.filterfalse(_TARGET.fullmatch, words[1:]))
+        )
+        fix = "convert measurements with `stim m2d`" if wrong[0] == "M" else "write `shot D0 L1`"
+        raise Unreadable(f"is not in the dets format: line {number:,} holds {quoted(wrong)}: {fix}")
+    detectors, indices = layout.detectors or 0, []
+    for word in words[1:]:
+        index = int(word[1:]) + (detectors if word[0] == "L" else 0)
+        if index >= (layout.width if word[0] == "L" else detectors):
+            raise Unreadable(
+                f"has {word} on line {number:,}, where only {layout} were expected: "
+                f"{layout.advice(layout.width + 1)}"
+            )
+        indices.append(index)
+    return indices
+
+
+def _from_indices(
+    stream: io.BufferedReader,
+    layout: Layout,
+    indices_of: Callable[[int, str, Layout], list[int] | None],
+) -> Iterator[np.ndarray]:
+    block: list[list[int]] = []
+    for number, line in _lines(stream, layout):
+        if (indices := indices_of(number, line, layout)) is None:
+            continue
+        if len(set(indices)) < len(indices):
+            raise Unreadable(f"names a bit twice on line {number:,}: name it once, or not at all")
+        block.append(indices)
+        if len(block) == layout.block:
+            yield _dense(block, layout.width)
+            block = []
+    yield _dense(block, layout.width)
+
+
+def _dense(block: list[list[int]], width: int) -> np.ndarray:
+    bits = np.zeros((len(block), width), bool)
+    shots = np.repeat(np.arange(len(block)), np.fromiter(map(len, block), np.int64))
+    bits[shots, np.fromiter(itertools.chain.from_iterable(block), np.int64)] = True
+    return bits
+
+
+def _lines(stream: io.BufferedReader, layout: Layout) -> Iterator[tuple[int, str]]:
+    return lines(stream, longest=10_000_000 + 12 * layout.width)

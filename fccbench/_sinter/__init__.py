@@ -1,0 +1,1 @@
+"""sinter's decoders in our runs, and ours in sinter's."""
