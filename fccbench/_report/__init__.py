@@ -1,0 +1,1 @@
+"""The leaderboard as a table, a page, a file or a figure."""

@@ -1,0 +1,92 @@
+"""Records with a known truth, made without decoding anything."""
+
+from typing import Any
+
+import numpy as np
+
+from fccbench._shots.batches import batch_around
+from fccbench._store.records import DecoderInfo, Origin, PointInfo, Record
+
+
+def point(task: str = "toy", L: int | None = 4, p: float | None = 0.002, **rest: Any) -> PointInfo:
+    name = f"{task} {L} {p} {rest}"
+    usual = {
+        "id": name,
+        "problem_id": name,
+        "params": {"basis": "Z"},
+        "changed": {},
+        "num_detectors": 100,
+        "num_observables": 3,
+        "groups": {"outcome": [0], "memory": [1, 2]},
+        "rounds": L,
+        "distance_grows": True,
+        "logical_qubits": None,
+        "notes": [],
+    }
+    return PointInfo(task=task, L=L, p=p, **(usual | rest))
+
+
+def record(
+    label: str,
+    failed: Any,
+    at: PointInfo | None = None,
+    *,
+    us: float = 10.0,
+    processor: str = "Test CPU",
+    source: str = "a",
+    **rest: Any,
+) -> Record:
+    """`failed` says of each shot whether it failed: on observable 0, and on no other."""
+    at, failed = at or point(), np.asarray(failed, bool)
+    shots, errors = len(failed), int(failed.sum())
+    wrong_counts = np.zeros(at.num_observables + 1, np.int64)
+    wrong_counts[:2] = [shots - errors, errors][: len(wrong_counts)]
+    usual = {
+        "seed": 0,
+        "shots": shots,
+        "errors": errors,
+        "failed": np.packbits(failed, bitorder="little"),
+        "wrong_counts": wrong_counts,
+        "group_errors": {name: errors * (0 in of) for name, of in at.groups.items() if shots},
+        "timed_shots": shots,
+        "decode_s": shots * us * 1e-6,
+        "setup_s": 0.25 if shots else None,
+        "latencies": np.linspace(1, 3, 101 if shots else 0, dtype=np.float32) * us * 1e-6,
+    }
+    return Record(
+        point=at,
+        decoder=DecoderInfo(
+            id=f"{label} {source}", label=label, name=label, options={}, version="", source=source
+        ),
+        origin=Origin(processor=processor, versions={"stim": "1.16"}, command="fccbench run"),
+        **(usual | rest),
+    )
+
+
+def first(errors: int, shots: int) -> np.ndarray:
+    return np.arange(shots) < errors
+
+
+def batch_ends(shots: int) -> np.ndarray:
+    """Where a run of at most `shots` may stop."""
+    ends = [0]
+    while ends[-1] < shots:
+        ends.append(min(batch_around(ends[-1], 100).stop, shots))
+    return np.array(ends[1:])
+
+
+def field() -> list[Record]:
+    """Five decoders on three sizes and rates of one task, and on a second task."""
+    rng = np.random.default_rng(1)
+    decoders = {"fast": (2.0, 4), "mwpm": (1.0, 9), "correlated-mwpm": (0.5, 30)}
+    decoders |= {"sheet-correlation": (0.48, 20), "bp-osd:osd_order=4": (0.7, 2400)}
+    points = [point("surgery", L, p) for L in (4, 6, 8) for p in (0.001, 0.002, 0.004)]
+    points.append(point("flat", 4, 0.01, distance_grows=False, logical_qubits=130, groups={}))
+    records = []
+    for at in points:
+        chances = rng.random(200_000)
+        for label, (scale, us) in decoders.items():
+            rate = scale * 0.2 * (at.p / 0.012) ** (at.L / 2)
+            shots = 2000 if us > 1000 else len(chances)
+            records.append(record(label, chances[:shots] < rate, at, us=us * at.L / 4))
+    return records
