@@ -26,7 +26,7 @@ def check_size(L: int, faults: Callable[[int], float]) -> None:
     `faults` estimates the number of error mechanisms at a size, and grows with it.
     """
     limit = max_faults()
-    if L <= limit and faults(L) <= limit:
+    if limit >= L and faults(L) <= limit:
         return
     fitting = 2 + L % 2
     while fitting + 2 < min(L, limit) and faults(fitting + 2) <= limit:

@@ -1,6 +1,7 @@
 """Plugins that are files: importing them here, and carrying them to other processes."""
 
 import hashlib
+import importlib.machinery
 import importlib.util
 import sys
 import tempfile
@@ -27,17 +28,14 @@ class PluginFile:
     @property
     def module_name(self) -> str:
         # Not the bare stem: a plugin called json.py must not hide the library of that name.
-        digest = hashlib.sha256(repr(self.sources).encode()).hexdigest()[:12]
+        digest = hashlib.sha256(repr((self.path, self.sources[0])).encode()).hexdigest()[:12]
         return f"fccbench_plugin_{digest}"
 
     def load(self) -> ModuleType:
         """Imports the file as it was read, once a process."""
         if self.module_name in sys.modules:
             return sys.modules[self.module_name]
-        folder = self._folder()
-        if str(folder) not in sys.path:
-            sys.path.append(str(folder))
-        path = folder / self.sources[0][0]
+        path = self.expose() / self.sources[0][0]
         module = importlib.util.module_from_spec(
             importlib.machinery.ModuleSpec(self.module_name, None, origin=str(path))
         )
@@ -50,6 +48,13 @@ class PluginFile:
             del sys.modules[self.module_name]
             raise
         return module
+
+    def expose(self) -> Path:
+        """Lets the files be imported by name, and returns their folder."""
+        folder = self._folder()
+        if str(folder) not in sys.path:
+            sys.path.append(str(folder))
+        return folder
 
     def _folder(self) -> Path:
         """The file's own folder, or a copy if it has since changed or is on another machine."""

@@ -10,12 +10,14 @@ from typing import Any
 
 import pluggy
 
+from fccbench._decoding.sandbox import Guard
 from fccbench._errors import InputError, describe, one_line
 from fccbench._plugins import hooks
 from fccbench._plugins.files import PluginFile
 from fccbench._plugins.sinks import DecoderSink, Sink, TaskSink
+from fccbench._plugins.trial import try_import
 
-_LOCAL_FOLDER = Path("plugins")
+LOCAL_FOLDER = Path("plugins")
 
 
 class Registry:
@@ -26,7 +28,8 @@ class Registry:
         complaints: A line for each plugin or name that was passed over.
     """
 
-    def __init__(self, files: Iterable[str | Path] = ()) -> None:
+    def __init__(self, files: Iterable[str | Path] = (), guard: Guard | None = None) -> None:
+        self._guard = guard or Guard()
         self.complaints: list[str] = []
         self.files: dict[str, PluginFile] = {}
         self.codes = Sink("code", self.complaints)
@@ -49,19 +52,17 @@ class Registry:
         self._call("fccbench_tasks", self.tasks, codes=codes)
         self._call("fccbench_decoders", self.decoders)
 
-    def announce(self, say: Callable[[str], None]) -> None:
+    def announce(self, say: Callable[[str], None], *, files: bool = True) -> None:
         """Names the files that were loaded, and whatever was passed over."""
-        for name in self.files:
+        for name in self.files if files else ():
             say(f"loaded plugin {one_line(name)}")
         for complaint in self.complaints:
             say(f"warning: {one_line(complaint)}")
 
     def _load_file(self, path: Path) -> None:
-        from fccbench._decoding.sandbox import try_import
-
         file = PluginFile.read(path)
         if file.module_name not in sys.modules:
-            try_import(file)
+            try_import(file, self._guard)
         module = file.load()
         self._manager.register(module, str(path))
         callers = self._manager.get_hookcallers(module) or []
@@ -107,7 +108,7 @@ def _plugin_paths(files: Iterable[str | Path]) -> list[Path]:
     for path in given:
         if not path.is_file():
             raise InputError(f"there is no plugin file {str(path)!r}")
-    found = sorted(p for p in _LOCAL_FOLDER.glob("*.py") if not p.name.startswith(("_", ".")))
+    found = sorted(p for p in LOCAL_FOLDER.glob("*.py") if not p.name.startswith(("_", ".")))
     distinct: dict[Path, Path] = {}
     for path in given + found:
         distinct.setdefault(path.resolve(), path)

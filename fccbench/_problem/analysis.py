@@ -7,6 +7,7 @@ import stim
 
 from fccbench._errors import InputError, one_line
 from fccbench._experiment.limits import check_model
+from fccbench._problem.faults import Faults, read_faults
 
 Model = stim.Circuit | stim.DetectorErrorModel
 
@@ -18,9 +19,9 @@ _CONCESSIONS = {
 
 @dataclass(frozen=True)
 class Analysis:
-    """An error model, and what stim had to concede to make it from a circuit."""
+    """A model's faults, and what stim had to concede to find them from a circuit."""
 
-    dem: stim.DetectorErrorModel
+    faults: Faults
     concessions: tuple[str, ...] = ()
 
     @property
@@ -30,7 +31,7 @@ class Analysis:
 
 def analyse(model: Model) -> Analysis:
     if isinstance(model, stim.DetectorErrorModel):
-        return Analysis(model)
+        return Analysis(read_faults(model))
     approximate, gauge = _CONCESSIONS
     for concessions in [(), (approximate,), (gauge,), (approximate, gauge)]:
         try:
@@ -39,7 +40,7 @@ def analyse(model: Model) -> Analysis:
             cause = one_line(str(error).strip().splitlines()[0])
         else:
             check_model(dem)
-            return Analysis(dem, concessions)
+            return Analysis(read_faults(dem), concessions)
     raise InputError(f"stim cannot make an error model of the circuit: {cause}")
 
 

@@ -3,9 +3,9 @@
 import itertools
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
-from fccbench._problem.faults import Effect, Faults
+from fccbench._problem.faults import Effect, Faults, matrix_of
+from fccbench._problem.parts import component_of_detectors
 
 _MOST_TO_SEARCH = 8  # detectors in a fault: the search over halves is exponential
 
@@ -31,39 +31,33 @@ def inferred_basis(faults: Faults) -> np.ndarray:
     one each. So detectors share a basis if a fault that is no such product joins them. The set
     grows until what every fault does inside it is a fault by itself. It may be all detectors.
     """
-    sectors = DisjointSet(range(faults.num_detectors))
-    seeds = []
+    links, seeds = [], []
     for effect in faults.priors:
-        halves = _halves(faults.priors, effect)
-        # The halves of a large fault are whole in one basis, unless they split further.
-        for detectors, mask in halves or [effect]:
-            if len(detectors) <= 2 or not halves:
-                for detector in detectors[1:]:
-                    sectors.merge(detectors[0], detector)
-                if mask:
-                    seeds += detectors[:1]
-    sector = np.array([sectors[d] for d in range(faults.num_detectors)], np.int64)
+        splits = _splits(faults.priors, effect)
+        # A large fault that splits in just one way shows that each half is of one basis.
+        halves = [half for half in splits[0] if len(half[0]) <= 2] if len(splits) == 1 else []
+        for detectors, mask in halves if splits else [effect]:
+            links.append(detectors)
+            seeds += detectors[:1] if mask else ()
+    sector = component_of_detectors(matrix_of(links, faults.num_detectors))
     inside = np.isin(sector, sector[seeds])
     while missing := _needed_outside(faults, inside.tolist()):
         inside |= np.isin(sector, sector[missing])
     return inside if inside.any() else ~inside
 
 
-def _halves(priors: dict[Effect, float], effect: Effect) -> list[Effect]:
-    """The likeliest two faults that share no detector and make up `effect`, if there are any."""
+def _splits(priors: dict[Effect, float], effect: Effect) -> list[list[Effect]]:
+    """The pairs of faults that share no detector and make up `effect`."""
     detectors, mask = effect
-    best: tuple[float, list[Effect]] = (0.0, [])
-    if len(detectors) > _MOST_TO_SEARCH:
-        return []
-    for size in range(1, len(detectors)):
+    found = []
+    for size in range(1, len(detectors) if len(detectors) <= _MOST_TO_SEARCH else 0):
         for first in itertools.combinations(detectors, size):
             # Observables of one basis lie wholly in one half.
-            if chance := priors.get((first, mask)):
+            if (mask or first[0] == detectors[0]) and (first, mask) in priors:
                 second = (tuple(d for d in detectors if d not in first), 0)
-                chance *= priors.get(second, 0)
-                if chance > best[0]:
-                    best = (chance, [(first, mask), second])
-    return best[1]
+                if second in priors:
+                    found.append([(first, mask), second])
+    return found
 
 
 def _needed_outside(faults: Faults, inside: list[bool]) -> list[int]:

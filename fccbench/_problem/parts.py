@@ -4,13 +4,14 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from fccbench._problem.faults import NOTHING, Effect, bits_of
 
 
 def component_of_detectors(check_matrix: sparse.csc_matrix) -> np.ndarray:
     """For each detector, the number of its component: a fault's detectors all share one."""
+    from scipy.sparse import csgraph
+
     count = check_matrix.shape[0]
     starts, detectors = check_matrix.indptr, check_matrix.indices
     firsts = detectors[np.repeat(starts[:-1], np.diff(starts))]

@@ -20,7 +20,6 @@ from fccbench._problem.faults import (
     combine,
     effect_text,
     read_errors,
-    read_faults,
     write_dem,
 )
 from fccbench._problem.graphlike import Decomposed, Graphlike
@@ -47,7 +46,9 @@ class Problem:
         check_model(model)
         self._model = model.copy()
         self._graphlike_views: list[Graphlike] = []  # of this problem and its parts
-        self.circuit: stim.Circuit | None = model.copy() if isinstance(model, stim.Circuit) else None
+        self.circuit: stim.Circuit | None = (
+            model.copy() if isinstance(model, stim.Circuit) else None
+        )
         self.num_detectors: int = model.num_detectors
         self.num_observables: int = model.num_observables
 
@@ -127,7 +128,8 @@ class Problem:
         return practice_shots(self, shots, seed)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _parse, (ModelText.of(self._model),)
+        converted = {name: value for name, value in vars(self).items() if name == "_analysis"}
+        return _parse, (ModelText.of(self._model),), converted
 
     @cached_property
     def _analysis(self) -> Analysis:
@@ -135,7 +137,7 @@ class Problem:
 
     @cached_property
     def _faults(self) -> Faults:
-        return read_faults(self._analysis.dem)
+        return self._analysis.faults
 
     @cached_property
     def _coordinates(self) -> list[list[float]]:
@@ -220,7 +222,10 @@ class Part(Problem):
 
     @cached_property
     def _faults(self) -> Faults:
-        faults, priors = Faults(self.num_detectors, self.num_observables), self._parent._faults.priors
+        faults, priors = (
+            Faults(self.num_detectors, self.num_observables),
+            self._parent._faults.priors,
+        )
         for effect in self._whole:
             faults.add(self._restrict(effect), priors[effect])
         return faults

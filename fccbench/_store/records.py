@@ -1,5 +1,6 @@
 """What the store gives back: everything that the statistics need, and no more."""
 
+import json
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -29,6 +30,12 @@ class PointInfo:
     distance_grows: bool
     logical_qubits: int | None  # k, where coding gain has a meaning
     notes: list[str]
+
+    @property
+    def names(self) -> str:
+        """What tells it from other points, short of the model itself."""
+        # `changed`, not `params`: a later release may give a task another parameter.
+        return json.dumps([self.task, self.L, self.p, self.changed], sort_keys=True, default=str)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,3 @@
+from fccbench._cli.main import main
+
+raise SystemExit(main())

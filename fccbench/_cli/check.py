@@ -1,0 +1,46 @@
+"""Check that a decoder keeps the rules, and count the single faults that it corrects.
+
+The problem is a small surface code, or the first point of --task.
+"""
+
+import argparse
+import json
+from dataclasses import asdict
+
+from fccbench._cli import arguments as flags
+from fccbench._decoding.conformance import check_decoder, default_problem
+from fccbench._decoding.contestant import choose_decoders
+from fccbench._errors import one_line
+from fccbench._experiment.points import choose_points
+from fccbench._problem.problem import Problem
+from fccbench._runner.limits import choose_guard
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("decoder", metavar="NAME[:KEY=VALUE,...]")
+    flags.add_task(parser)
+    flags.add_guard(parser)
+    flags.add_json(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    guard = choose_guard(arguments.timeout, arguments.max_memory)
+    registry = flags.load_plugins(arguments)
+    contestants = choose_decoders(registry, arguments.decoder)
+    where = flags.keywords(arguments, without=("decoder", "plugins", "timeout", "max_memory"))
+    problem = default_problem()
+    if where:
+        problem = Problem(choose_points(registry, **where)[0].model.parse())
+    found = []
+    for contestant in contestants:
+        label = contestant.info.label
+        for finding in check_decoder(contestant, problem, guard):
+            found.append({"decoder": label, **asdict(finding)})
+            if not arguments.json:
+                line = (
+                    f"{one_line(label)}  {finding.check:<16} {finding.status:<8} {finding.detail}"
+                )
+                print(line.rstrip(), flush=True)
+    if arguments.json:
+        print(json.dumps(found, indent=1))
+    return int(any(finding["status"] == "failed" for finding in found))

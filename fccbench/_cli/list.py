@@ -1,0 +1,60 @@
+"""List the tasks, decoders, codes and noise models, with their options."""
+
+import argparse
+import json
+import textwrap
+from typing import Any
+
+from fccbench._cli import arguments as flags
+from fccbench._errors import one_line
+from fccbench._plugins.options import Options, write_value
+from fccbench._plugins.sinks import Entry
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    flags.add_plugins(parser)
+    flags.add_json(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    registry = flags.load_plugins(arguments)
+    sinks = {
+        "tasks": (registry.tasks, 1),
+        "decoders": (registry.decoders, 1),
+        "codes": (registry.codes, 1),
+        "noise_models": (registry.noise_models, 2),
+    }
+    listing = {
+        kind: [_describe(sink[name], fixed) for name in sink]
+        for kind, (sink, fixed) in sinks.items()
+    }
+    if arguments.json:
+        print(json.dumps(listing, indent=1, default=str))
+        return 0
+    for kind, entries in listing.items():
+        print(f"{kind.replace('_', ' ').capitalize()}")
+        for entry in entries:
+            options = " ".join(f"{k}={write_value(v)}" for k, v in entry["options"].items())
+            aside = entry["missing"] or ("" if entry["default"] else "runs only when named")
+            lines = [
+                line
+                for text in (entry["summary"], options, aside)
+                for line in textwrap.wrap(one_line(text), 76)
+            ]
+            print(f"  {entry['name']:<21}", ("\n" + " " * 24).join(lines))
+        print()
+    return 0
+
+
+def _describe(entry: Entry, fixed: int) -> dict[str, Any]:
+    options = Options(entry.build, fixed=fixed, kind="option").defaults
+    if entry.sizes:  # a task: the framework supplies these two
+        options = {name: value for name, value in options.items() if name not in ("p", "noise")}
+    return {
+        "name": entry.name,
+        "summary": entry.summary,
+        "options": options,
+        "plugin": entry.plugin,
+        "default": entry.default,
+        "missing": entry.missing,
+    }

@@ -1,0 +1,83 @@
+"""Choosing the command, and turning whatever ends it into an exit status."""
+
+import argparse
+import importlib
+import io
+import os
+import re
+import signal
+import sys
+from collections.abc import Sequence
+from types import ModuleType
+from typing import NoReturn
+
+import fccbench
+from fccbench._errors import InputError, one_line, unknown
+
+_COMMANDS = (
+    "run",
+    "leaderboard",
+    "compare",
+    "threshold",
+    "estimate",
+    "list",
+    "info",
+    "export",
+    "new-decoder",
+    "check",
+    "replay",
+    "merge",
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    """Says what is wrong in one line, with the nearest valid choice."""
+
+    def error(self, message: str) -> NoReturn:
+        if stray := re.match(r"unrecognized arguments: (-[^\s=]+)", message):
+            raise unknown("flag", stray[1], self._option_string_actions)
+        wrong = re.match(r"argument (\S+): invalid choice: '?(.*?)'? \(choose from (.*)\)", message)
+        if wrong:
+            raise unknown(wrong[1], wrong[2], wrong[3].replace("'", "").split(", "))
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    """Exits with 0 if all went well, 1 if a decoder failed, 2 for bad input, 130 on Ctrl-C."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a terminal may lack Λ and µ
+    try:
+        status = _dispatch(list(sys.argv[1:] if words is None else words))
+        sys.stdout.flush()
+        return status
+    except InputError as error:
+        print(f"fccbench: {one_line(error, 1000)}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("fccbench: interrupted; the same command goes on from what is saved", file=sys.stderr)
+        return 128 + signal.SIGINT
+    except BrokenPipeError:  # as in `fccbench export | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+
+
+def _dispatch(words: list[str]) -> int:
+    if words[:1] == ["--version"]:
+        print(f"fccbench {fccbench.__version__}")
+        return 0
+    if not words or words[0] in ("-h", "--help", "help"):
+        print("usage: fccbench COMMAND [--help]\n")
+        for name in _COMMANDS:
+            print(f"  {name:<12} {(_command(name).__doc__ or '').splitlines()[0]}")
+        return 0
+    if words[0] not in _COMMANDS:
+        raise unknown("command", words[0], _COMMANDS)
+    command = _command(words[0])
+    # No abbreviations: a flag added later would break the scripts that used one.
+    parser = _Parser(prog=f"fccbench {words[0]}", description=command.__doc__, allow_abbrev=False)
+    command.configure(parser)
+    return int(command.execute(parser.parse_args(words[1:])))
+
+
+def _command(name: str) -> ModuleType:
+    return importlib.import_module(f"fccbench._cli.{name.replace('-', '_')}")

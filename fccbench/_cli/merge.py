@@ -1,0 +1,27 @@
+"""Join the results of several machines.
+
+A shot held by more than one counts once. A row that disagrees with what is already in --out is
+left out and reported, and the exit status is 1.
+"""
+
+import argparse
+
+from fccbench._cli import arguments as flags
+from fccbench._errors import one_line
+from fccbench._runner.progress import say
+from fccbench._store.merging import merge
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folders", nargs="+", metavar="DIR", help="folders of results")
+    flags.add_out(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    merged = merge(arguments.folders, arguments.out)
+    for conflict in merged.conflicts:
+        say(f"conflict, left out: {conflict}")
+    print(
+        one_line(f"Merged {merged.rows} rows into {arguments.out}: {merged.new_shots:,} new shots")
+    )
+    return int(bool(merged.conflicts))

@@ -1,0 +1,25 @@
+"""Decode one batch in this process, with no sandbox, for a debugger.
+
+A failed row gives the whole command. An exception comes through with its traceback.
+"""
+
+import argparse
+import faulthandler
+
+from fccbench._cli import arguments as flags
+from fccbench._runner.replaying import replay
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    flags.add_task(parser)
+    flags.add_files(parser)
+    flags.add_decoders(parser)
+    parser.add_argument("--batch", type=flags.count, metavar="SHOT", help="a shot in the batch")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    faulthandler.enable()  # so that a crash in C shows the Python line too
+    given = flags.keywords(arguments, without=("plugins",))
+    for line in replay(flags.load_plugins(arguments), **given):
+        print(line, flush=True)
+    return 0

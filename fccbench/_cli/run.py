@@ -1,0 +1,47 @@
+"""Run decoders on the same shots, and rank them.
+
+Results are added to those already in --out, and nothing is decoded twice.
+"""
+
+import argparse
+import json
+import signal
+from pathlib import Path
+
+from fccbench._cli import arguments as flags
+from fccbench._errors import one_line
+from fccbench._report.page import write_page
+from fccbench._report.terminal import print_leaderboard
+from fccbench._runner.collecting import collect
+from fccbench._runner.progress import say
+from fccbench._statistics.rows import leaderboard_rows
+from fccbench._store.reading import read_records
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    flags.add_task(parser)
+    flags.add_files(parser)
+    flags.add_decoders(parser)
+    flags.add_limits(parser)
+    flags.add_guard(parser)
+    flags.add_workers(parser)
+    flags.add_out(parser)
+    flags.add_json(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's Ctrl-C
+    records = collect(**flags.keywords(arguments))
+    rows = leaderboard_rows(records)
+    if arguments.json:
+        print(json.dumps(rows, indent=1, allow_nan=False))
+    else:
+        print_leaderboard(rows)
+    page = Path(arguments.out, "leaderboard.html")
+    try:
+        write_page(leaderboard_rows(read_records(arguments.out)), page)
+    except OSError as error:
+        say(f"warning: the results are saved, but the page is not: {error}")
+    else:
+        (say if arguments.json else print)(one_line(f"The page is at {page}"))
+    return int(any(record.status == "failed" for record in records))

@@ -1,0 +1,90 @@
+"""The program of a sandbox's process: it runs the functions that its parent sends."""
+
+import contextlib
+import ctypes
+import os
+import pickle
+import signal
+import sys
+from collections.abc import Callable
+from typing import Any, BinaryIO
+
+from fccbench._errors import Decline, InputError, describe, one_line
+
+_PR_SET_PDEATHSIG = 1
+
+
+def serve(parent: int) -> None:
+    """Answers each pickled (function, arguments) with a pickled (kind, value)."""
+    _die_with(parent)
+    requests, replies = _take_standard_streams()
+
+    def reply(kind: str, value: Any) -> None:
+        pickle.dump((kind, value), replies, pickle.HIGHEST_PROTOCOL)
+        replies.flush()
+
+    _report_compilation(lambda started: reply("compiling", started))
+    with contextlib.suppress(EOFError, BrokenPipeError):
+        while True:
+            function, arguments = pickle.load(requests)
+            reply(*_outcome(function, arguments))
+
+
+def _outcome(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[str, Any]:
+    try:
+        return "returned", function(*arguments)
+    except Decline as reason:
+        return "declined", one_line(reason)
+    except InputError as error:
+        return "refused", one_line(error)
+    except BaseException as error:
+        return "raised", describe(error) + _place(error)
+
+
+def _place(error: BaseException) -> str:
+    """The innermost line outside the framework and the libraries: the plugin's own."""
+    place, trace = "", error.__traceback__
+    while trace:
+        path = trace.tb_frame.f_code.co_filename
+        ours = trace.tb_frame.f_globals.get("__package__") or ""
+        if ours.partition(".")[0] != "fccbench" and not (place and "site-packages" in path):
+            place = f" ({os.path.basename(path)}, line {trace.tb_lineno})"
+        trace = trace.tb_next
+    return place
+
+
+def _die_with(parent: int) -> None:
+    """On Linux, even if the parent is killed while this process hangs in C."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        if os.getppid() != parent:
+            os._exit(1)
+
+
+def _take_standard_streams() -> tuple[BinaryIO, BinaryIO]:
+    """Moves the pipes to the parent out of reach: what a decoder prints goes to standard error."""
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr
+    return requests, replies
+
+
+def _report_compilation(report: Callable[[bool], None]) -> None:
+    """Tells the parent when Numba starts and stops compiling, which is not a decoder hanging."""
+    from numba.core import event
+
+    class Listener(event.Listener):
+        depth = 0
+
+        def on_start(self, _: Any) -> None:
+            self.depth += 1
+            if self.depth == 1:
+                report(True)
+
+        def on_end(self, _: Any) -> None:
+            self.depth -= 1
+            if self.depth == 0:
+                report(False)
+
+    event.register("numba:compile", Listener())

@@ -1,0 +1,88 @@
+"""A decoder in a sandbox. It is sent problems and events, and never the true flips."""
+
+import contextlib
+import pickle
+from collections.abc import Iterator
+
+import numpy as np
+
+from fccbench._decoding import resident
+from fccbench._decoding.contestant import Contestant
+from fccbench._decoding.sandbox import Guard, Sandbox
+from fccbench._errors import Decline, InputError
+from fccbench._problem.problem import Problem
+
+_CALLS_PER_TIMEOUT = 8  # aim this far under the time limit: some shots take much longer
+WARM_UP_SHOTS = 4
+
+
+class IsolatedDecoder:
+    """One contestant's process, set up for one problem at a time. A context manager.
+
+    A method raises ChildProcessError, with the cause, when the decoder fails in any way.
+    """
+
+    def __init__(self, contestant: Contestant, guard: Guard) -> None:
+        self.contestant = contestant
+        self.sandbox = Sandbox(guard)
+        self._call_s = guard.timeout / _CALLS_PER_TIMEOUT
+        self._shot_s = 0.0
+
+    def set_up(self, problem: Problem, warm_up: np.ndarray) -> float:
+        """Builds the decoder and warms it up on packed events. Returns the seconds to build.
+
+        Raises Decline if the decoder does, and InputError if it refuses the user's options.
+        """
+        if self.contestant.missing:
+            raise Decline(self.contestant.missing)
+        self.sandbox.call(resident.receive_problem, pickle.dumps(problem), guarded=False)
+        with _during("at set-up", passing=(Decline, InputError)[: 1 + self.contestant.has_options]):
+            self.sandbox.call(resident.import_decoder, self.contestant)
+            seconds = self.sandbox.call(resident.set_up)
+        with _during("while decoding its warm-up shots"):
+            for shots in filter(len, (warm_up[:1], warm_up[1:])):  # the first call may compile
+                self._shot_s = self.sandbox.call(resident.decode, shots)[2] / len(shots)
+        return seconds
+
+    def decode(
+        self, packed: np.ndarray, allowance_s: float = np.inf
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        """Packed predictions, the shots given up, and the seconds inside the decoder.
+
+        It is one call unless that would near the time limit. Once `allowance_s` is spent it
+        stops early, and answers only the first shots.
+        """
+        answers, done, spent = [], 0, 0.0
+        while not answers or (done < len(packed) and spent < allowance_s):
+            affordable = min(self._call_s, 1.1 * (allowance_s - spent)) / max(self._shot_s, 1e-12)
+            shots = packed[done : done + max(1, int(min(affordable, len(packed))))]
+            with _during("while decoding"):
+                answers.append(self.sandbox.call(resident.decode, shots))
+            self._shot_s = answers[-1][2] / max(len(shots), 1)
+            done, spent = done + len(shots), spent + answers[-1][2]
+        predictions, gave_up, _ = zip(*answers, strict=True)
+        return np.concatenate(predictions), np.concatenate(gave_up), spent
+
+    def latencies(self, packed: np.ndarray, seconds: float) -> np.ndarray:
+        with _during("while decoding single shots"):
+            return self.sandbox.call(resident.latencies, packed, min(seconds, self._call_s))
+
+    def notes(self) -> list[str]:
+        with _during("while giving its notes"):
+            return self.sandbox.call(resident.notes)
+
+    def __enter__(self) -> "IsolatedDecoder":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.sandbox.close()
+
+
+@contextlib.contextmanager
+def _during(stage: str, passing: tuple[type[Exception], ...] = ()) -> Iterator[None]:
+    try:
+        yield
+    except passing:
+        raise
+    except (ChildProcessError, Decline, InputError) as cause:
+        raise ChildProcessError(f"{stage}: {cause}") from None

@@ -1,0 +1,69 @@
+"""The decoder that lives in this process. A sandbox's child runs these functions."""
+
+import gc
+import pickle
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fccbench._decoding.calling import timed_call
+from fccbench._errors import one_line
+from fccbench._problem.graphlike import describe_losses
+from fccbench._problem.problem import Problem
+
+if TYPE_CHECKING:
+    from fccbench._decoding.contestant import Contestant
+
+
+@dataclass
+class _Resident:
+    problem: Problem
+    shape: tuple[int, int]  # kept apart from the problem, which the decoder could alter
+    build: Callable[..., Any] = object
+    options: dict[str, Any] = field(default_factory=dict)
+    decoder: Any = None
+
+
+_resident: list[_Resident] = []
+
+
+def receive_problem(pickled: bytes) -> None:
+    _resident.clear()
+    gc.collect()
+    problem = pickle.loads(pickled)
+    _resident.append(_Resident(problem, (problem.num_detectors, problem.num_observables)))
+
+
+def import_decoder(contestant: "Contestant") -> None:
+    _resident[0].build, _resident[0].options = contestant.restore()
+
+
+def set_up() -> float:
+    """Builds the decoder, and returns the seconds that took."""
+    here = _resident[0]
+    start = time.perf_counter()
+    here.decoder = here.build(here.problem, **here.options)
+    return time.perf_counter() - start
+
+
+def decode(packed: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    return timed_call(_resident[0].decoder, packed, *_resident[0].shape)
+
+
+def latencies(packed: np.ndarray, seconds: float) -> np.ndarray:
+    """The time of a call with each shot alone, for as many as fit in `seconds`."""
+    times, deadline = [], time.monotonic() + seconds
+    for shot in packed:
+        times.append(decode(shot[None])[2])
+        if time.monotonic() > deadline:
+            break
+    return np.array(times, np.float32)
+
+
+def notes() -> list[str]:
+    own = getattr(_resident[0].decoder, "notes", None) or []
+    listed = own if isinstance(own, list | tuple) else [own]
+    return [*map(one_line, listed), *describe_losses(_resident[0].problem._graphlike_views)]

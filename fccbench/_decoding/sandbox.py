@@ -1,0 +1,151 @@
+"""A child process in which code may crash, hang or eat memory without harm to anything else.
+
+It is a plain subprocess rather than a process pool: a pool shares its processes between
+decoders, cannot bound their memory, re-imports the user's script, and cannot be started from
+a Dask worker.
+"""
+
+import contextlib
+import math
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import psutil
+
+from fccbench._errors import Decline, InputError
+
+_T = TypeVar("_T")
+_PROGRAM = (
+    "import sys; parent, *sys.path = sys.argv[1:]; del sys.argv[1:]; "
+    "from fccbench._decoding.child import serve; serve(int(parent))"
+)
+_LIBRARIES_WITH_THREADS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON", "NUMEXPR")
+_POLL_S = 0.05
+_START_S = _COMPILE_S = 900.0
+_IDLE_S = 600.0  # so that a run which vanished leaves nothing behind on a cluster
+
+
+@dataclass(frozen=True)
+class Guard:
+    """The limits on one decoder: seconds for one call, and gigabytes of resident memory."""
+
+    timeout: float = 300.0
+    max_memory: float = 4.0
+
+
+class Sandbox:
+    """Runs functions in one child process. A context manager; one thread may call at a time."""
+
+    def __init__(self, guard: Guard) -> None:
+        self._guard = guard
+        self._closing = threading.Event()
+        self._deadline: tuple[float, str] = (math.inf, "")
+        self._verdict: str | None = None
+        started: Future[subprocess.Popen[bytes]] = Future()
+        self._watcher = threading.Thread(target=self._watch, args=(started,), daemon=True)
+        self._watcher.start()
+        self._process = started.result()
+
+    @property
+    def alive(self) -> bool:
+        return self._verdict is None and self._watcher.is_alive()
+
+    def call(self, function: Callable[..., _T], *arguments: Any, guarded: bool = True) -> _T:
+        """`function(*arguments)` in the child. It must be importable there.
+
+        Raises ChildProcessError with the cause if the call raises, crashes or passes a limit.
+        `Decline` and `InputError` come through as themselves. `guarded=False` is for our own
+        code, which the decoder's time limit should not cover.
+        """
+        timeout = self._guard.timeout if guarded else _START_S
+        late = f"timed out after {timeout:g} s (--timeout)"
+        self._deadline = (time.monotonic() + timeout, late)
+        requests, replies = self._process.stdin, self._process.stdout
+        assert requests and replies
+        request = pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
+        try:
+            requests.write(request)
+            requests.flush()
+            kind, value = pickle.load(replies)
+            while kind == "compiling":
+                if value:
+                    timeout = self._deadline[0] - time.monotonic()
+                self._deadline = (time.monotonic() + (_COMPILE_S if value else timeout), late)
+                kind, value = pickle.load(replies)
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+            raise ChildProcessError(self._cause_of_death()) from None
+        self._deadline = (time.monotonic() + _IDLE_S, "was left idle")
+        if kind == "returned":
+            return value
+        raise {"declined": Decline, "refused": InputError}.get(kind, ChildProcessError)(value)
+
+    def close(self) -> None:
+        """Kills the child and all that it started. Safe from any thread, at any time."""
+        self._closing.set()
+        self._watcher.join()
+        for pipe in (self._process.stdin, self._process.stdout):
+            with contextlib.suppress(OSError):
+                pipe and pipe.close()
+
+    def __enter__(self) -> "Sandbox":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _watch(self, started: "Future[subprocess.Popen[bytes]]") -> None:
+        # The child is started here since Linux kills it when the starting *thread* ends.
+        try:
+            process = _start()
+        except OSError as error:
+            return started.set_exception(error)
+        started.set_result(process)
+        with contextlib.suppress(psutil.NoSuchProcess):
+            family, polls = [psutil.Process(process.pid)], 0
+            while not self._verdict and not self._closing.wait(_POLL_S) and process.poll() is None:
+                if (polls := polls + 1) % 20 == 0:
+                    family[1:] = family[0].children(recursive=True)
+                deadline, late = self._deadline
+                if time.monotonic() > deadline:
+                    self._verdict = late
+                elif sum(map(_resident_bytes, family)) > self._guard.max_memory * 1e9:
+                    limit = f"{self._guard.max_memory:g} GB (--max-memory)"
+                    self._verdict = f"used more memory than the limit of {limit}"
+        with contextlib.suppress(OSError):
+            os.killpg(process.pid, signal.SIGKILL) if os.name == "posix" else process.kill()
+        process.wait()
+
+    def _cause_of_death(self) -> str:
+        self._watcher.join(timeout=5)
+        self.close()
+        status = self._process.returncode
+        if self._verdict or status >= 0:
+            return self._verdict or f"exited with status {status}"
+        return f"crashed with signal {-status} ({signal.strsignal(-status)})"
+
+
+def _start() -> "subprocess.Popen[bytes]":
+    one_thread = {f"{library}_NUM_THREADS": "1" for library in _LIBRARIES_WITH_THREADS}
+    return subprocess.Popen(
+        [sys.executable, "-c", _PROGRAM, str(os.getpid()), *map(str, sys.path)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=os.environ | one_thread,
+        start_new_session=True,  # Ctrl-C is for the parent to handle
+    )
+
+
+def _resident_bytes(process: psutil.Process) -> int:
+    try:
+        return process.memory_info().rss
+    except psutil.Error:
+        return 0

@@ -1,0 +1,25 @@
+"""Importing a plugin file in a sandbox first, since one that crashes or hangs would end a run."""
+
+import os
+
+from fccbench._decoding.sandbox import Guard, Sandbox
+from fccbench._plugins.files import PluginFile
+
+_LONGEST_IMPORT_S = 120.0
+
+
+def try_import(file: PluginFile, guard: Guard) -> None:
+    """Raises ChildProcessError, with the cause, if the file does not import."""
+    with Sandbox(Guard(min(guard.timeout, _LONGEST_IMPORT_S), guard.max_memory)) as sandbox:
+        sandbox.call(_silence, guarded=False)
+        sandbox.call(_load, file)
+
+
+def _silence() -> None:
+    """What the file prints is shown when it is imported for good."""
+    for stream in (1, 2):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+
+
+def _load(file: PluginFile) -> None:
+    file.load()

@@ -1,0 +1,120 @@
+"""A run from start to end: choose, collect what the store lacks, and read the result."""
+
+import contextlib
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from fccbench._decoding.contestant import Choices, Contestant, choose_decoders
+from fccbench._decoding.sandbox import Guard
+from fccbench._errors import InputError
+from fccbench._experiment.points import Models, Point, choose_points, use_recorded_shots
+from fccbench._plugins.registry import Registry
+from fccbench._runner import machine
+from fccbench._runner.coordinator import coordinate
+from fccbench._runner.jobs import Workload
+from fccbench._runner.lane import Lane
+from fccbench._runner.limits import Limits, choose_guard, choose_limits, whole
+from fccbench._runner.pools import LocalPool, Pool
+from fccbench._runner.progress import say, showing
+from fccbench._store.reading import read_record
+from fccbench._store.records import Record
+from fccbench._store.store import Store
+
+DEFAULT_OUT = "fccbench-results"
+
+
+def collect(
+    task: str | None = None,
+    *,
+    circuit: Models = None,
+    dem: Models = None,
+    L: int | Iterable[int] | None = None,
+    p: float | Iterable[float] | None = None,
+    params: Mapping[str, Any] | None = None,
+    decoders: Choices = None,
+    plugins: Iterable[str | Path] = (),
+    profile: str | None = None,
+    shots: int | None = None,
+    max_errors: int | None = None,
+    budget: float | None = None,
+    timeout: float = Guard.timeout,
+    max_memory: float = Guard.max_memory,
+    seed: int = 0,
+    events: str | Path | None = None,
+    events_format: str | None = None,
+    flips: str | Path | None = None,
+    flips_format: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    out: str | Path = DEFAULT_OUT,
+    progress: bool = True,
+) -> list[Record]:
+    """Runs decoders on the same shots, adds to the results in `out`, and returns this run's.
+
+    The arguments are those of `fccbench run`. `params` holds what `--set` would. `circuit` and
+    `dem` take paths or stim objects. `decoders` takes names as `--decoder` does, classes, or a
+    mapping from names to classes. A decoder that fails is a row with that status; bad input
+    raises `InputError`.
+    """
+    limits = choose_limits(profile, shots, max_errors, budget)
+    guard = choose_guard(timeout, max_memory)
+    seed = whole("--seed", seed, least=0)
+    if workers is not None and scheduler is not None:
+        raise InputError("give --workers or --scheduler, not both")
+    workers = machine.usable_cores() if workers is None else whole("--workers", workers)
+
+    registry = Registry([plugins] if isinstance(plugins, str | Path) else plugins, guard)
+    registry.announce(say, files=progress)
+    contestants = choose_decoders(registry, decoders)
+    points = choose_points(registry, task=task, circuit=circuit, dem=dem, L=L, p=p, params=params)
+    with use_recorded_shots(points, events, events_format, flips, flips_format) as points:
+        if recorded := points[0].recorded:
+            limits = _for_recorded(limits, recorded.count, shots, [profile, max_errors, budget])
+            seed = 0  # there is one stream only
+        models = {point.info.problem_id: point.model for point in points}
+        workload = Workload(models, {each.info.id: each for each in contestants}, seed, guard)
+
+        def start_pool() -> Pool:
+            return _cluster(workload, scheduler) if scheduler else LocalPool(workload, workers)
+
+        with Store(out) as store:
+            return _run(store, points, contestants, seed, limits, start_pool, progress)
+
+
+def _run(
+    store: Store,
+    points: list[Point],
+    contestants: list[Contestant],
+    seed: int,
+    limits: Limits,
+    start_pool: Callable[[], Pool],
+    progress: bool,
+) -> list[Record]:
+    with store.transaction(write=True):
+        lanes = [Lane(store, point, each, seed, limits) for each in contestants for point in points]
+    if unfinished := [lane for lane in lanes if not lane.finished]:
+        display = showing(unfinished) if progress else contextlib.nullcontext(lambda _: None)
+        with contextlib.closing(start_pool()) as pool, display as show:
+            coordinate(unfinished, pool, show)
+    return [
+        read_record(store, lane.row, shots=limits.shots, max_errors=limits.max_errors)
+        for lane in lanes
+    ]
+
+
+def _for_recorded(limits: Limits, count: int, shots: int | None, others: list[Any]) -> Limits:
+    """Recorded shots are all decoded, unless the user set a limit."""
+    if shots is not None and shots > count:
+        raise InputError(f"--shots is {shots:,} but the file holds {count:,}: ask for no more")
+    if shots is None and all(other is None for other in others):
+        return Limits(shots=count)
+    return Limits(min(limits.shots, count), limits.max_errors, limits.budget)
+
+
+def _cluster(workload: Workload, address: str) -> Pool:
+    try:
+        from fccbench._runner.cluster import DaskPool
+    except ImportError:
+        raise InputError('--scheduler needs Dask: pip install ".[dask]" in the project') from None
+    return DaskPool(workload, address, say)

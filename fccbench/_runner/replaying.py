@@ -1,0 +1,63 @@
+"""Repeating, in this process, the calls that a worker makes for one batch."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from fccbench._decoding.calling import timed_call
+from fccbench._decoding.contestant import Choices, choose_decoders
+from fccbench._decoding.isolated import WARM_UP_SHOTS
+from fccbench._errors import Decline, InputError, one_line
+from fccbench._experiment.points import choose_points, use_recorded_shots
+from fccbench._plugins.registry import Registry
+from fccbench._problem.problem import Problem
+from fccbench._runner.limits import whole
+from fccbench._runner.scoring import score
+from fccbench._runner.worker import LATENCY_SHOTS
+from fccbench._shots.batches import batch_around
+from fccbench._shots.streams import Stream, practice_stream, scored_stream
+
+_RECORDED = ("events", "events_format", "flips", "flips_format")
+
+
+def replay(
+    registry: Registry, *, decoders: Choices = None, seed: int = 0, batch: int = 0, **where: Any
+) -> Iterator[str]:
+    """Yields a line on each decoder's score. `where` names the point, as for a run."""
+    seed, first = whole("--seed", seed, least=0), whole("--batch", batch, least=0)
+    if decoders is None:
+        raise InputError("replay needs --decoder NAME")
+    files = [where.pop(name, None) for name in _RECORDED]
+    with use_recorded_shots(choose_points(registry, **where), *files) as points:
+        if len(points) > 1:
+            raise InputError("replay takes one point: give one value for -L and one for -p")
+        info, recorded = points[0].info, points[0].recorded
+        problem = Problem(points[0].model.parse())
+        stream, shots = Stream(problem), batch_around(first, info.num_detectors)
+        if recorded and first >= recorded.count:
+            raise InputError(f"--batch is {first:,} but the file holds {recorded.count:,} shots")
+        if recorded:
+            events, flips = recorded.read(shots.start, min(shots.stop, recorded.count))
+        else:
+            events, flips = stream.sample(scored_stream(info.problem_id, seed), shots)
+    warm_up, singles = (
+        stream.sample(practice_stream(seed), each)[0]
+        for each in (range(WARM_UP_SHOTS), LATENCY_SHOTS)
+    )
+    shape = (info.num_detectors, info.num_observables)
+    for contestant in choose_decoders(registry, decoders):
+        build, options = contestant.restore()
+        try:
+            decoder = build(problem, **options)
+        except Decline as reason:
+            yield one_line(f"{contestant.info.label} declines: {reason}")
+            continue
+        for call in (warm_up[:1], warm_up[1:]):
+            timed_call(decoder, call, *shape)
+        predictions, gave_up, _ = timed_call(decoder, events, *shape)
+        failed = score(predictions, gave_up, flips, info.num_observables)[0] + shots.start
+        yield one_line(
+            f"{contestant.info.label} decoded shots {shots.start} to "
+            f"{shots.start + len(events) - 1} and was wrong on {len(failed)}: {failed.tolist()}"
+        )
+        for single in singles if shots.start == 0 else ():  # timed along with the first batch
+            timed_call(decoder, single[None], *shape)

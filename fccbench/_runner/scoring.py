@@ -1,0 +1,19 @@
+"""Comparing predictions with the true flips."""
+
+import numpy as np
+
+from fccbench._shots.bits import pack
+
+
+def score(
+    predictions: np.ndarray, gave_up: np.ndarray, flips: np.ndarray, num_observables: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The indices of the shots that failed, and the packed observables that each had wrong.
+
+    A shot that was given up has every observable wrong.
+    """
+    wrong = predictions ^ flips
+    wrong[gave_up] = pack(np.ones(num_observables, bool))
+    failing = gave_up.copy()
+    failing[np.flatnonzero(wrong) // max(wrong.shape[1], 1)] = True
+    return np.flatnonzero(failing), wrong[failing]

@@ -1,0 +1,118 @@
+"""The SQLite file: its format, and opening it only if it is whole and of a format we know."""
+
+import contextlib
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from fccbench._errors import InputError, one_line
+
+FILE_NAME = "results.sqlite"
+FORMAT_VERSION = 1
+_APPLICATION_ID = int.from_bytes(b"FCCB")
+_LOCK_WAIT_S = 120
+
+# `info` columns hold the classes of records.py as JSON. A row's pieces leave no gap from shot 0.
+_SCHEMA = """
+CREATE TABLE points (id TEXT PRIMARY KEY, info TEXT NOT NULL);
+CREATE TABLE decoders (id TEXT PRIMARY KEY, info TEXT NOT NULL);
+CREATE TABLE origins (id INTEGER PRIMARY KEY, info TEXT NOT NULL UNIQUE);
+CREATE TABLE batches (
+    problem TEXT, seed INTEGER, start INTEGER, digest TEXT NOT NULL,
+    PRIMARY KEY (problem, seed, start)) WITHOUT ROWID;
+CREATE TABLE rows (
+    id INTEGER PRIMARY KEY, point TEXT NOT NULL, decoder TEXT NOT NULL, seed INTEGER NOT NULL,
+    last_run REAL NOT NULL, origin INTEGER NOT NULL, status TEXT NOT NULL DEFAULT 'ok',
+    reason TEXT, replay TEXT, notes TEXT NOT NULL DEFAULT '[]', UNIQUE (point, decoder, seed));
+CREATE TABLE setups (
+    row INTEGER, processor TEXT, seconds REAL NOT NULL, latencies BLOB NOT NULL,
+    PRIMARY KEY (row, processor));
+CREATE TABLE pieces (
+    row INTEGER, start INTEGER, shots INTEGER NOT NULL, errors INTEGER NOT NULL,
+    failures BLOB NOT NULL, decode_s REAL NOT NULL, elapsed_s REAL NOT NULL,
+    origin INTEGER NOT NULL, PRIMARY KEY (row, start))
+"""
+
+
+class Database:
+    """A connection whose every failure is one clear line.
+
+    It uses SQLite's rollback journal, which unlike its write-ahead log works on a network disk.
+    """
+
+    def __init__(self, folder: str | Path, *, create: bool) -> None:
+        self.path = Path(folder, FILE_NAME)
+        if not create and not self.path.is_file():
+            raise InputError(f"there are no results in {str(folder)!r}: `fccbench run` makes them")
+        with self._explaining():
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self._connection = sqlite3.connect(self.path, _LOCK_WAIT_S, isolation_level=None)
+        try:
+            with self.transaction(write=False) as connection:
+                blank = self._check(connection)
+            if blank:
+                self._create()
+        except BaseException:
+            self.close()
+            raise
+
+    @contextlib.contextmanager
+    def transaction(self, *, write: bool) -> Iterator[sqlite3.Connection]:
+        """All or nothing. Inside another transaction it is part of that one."""
+        if self._connection.in_transaction:
+            yield self._connection
+            return
+        with self._explaining(), self._connection:
+            self._connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+            yield self._connection
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def _check(self, connection: sqlite3.Connection) -> bool:
+        """Whether the file is blank. Raises if it is not ours, too new or damaged."""
+        application, version, pages = (
+            connection.execute(f"PRAGMA {name}").fetchone()[0]
+            for name in ("application_id", "user_version", "page_count")
+        )
+        if pages == 0 and self.path.stat().st_size == 0:
+            return True
+        if application != _APPLICATION_ID:
+            raise self._refusal("is not a store of fccbench results")
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{self.path} has format {version} and this release reads up to "
+                f"{FORMAT_VERSION}: upgrade fccbench (the file is untouched)"
+            )
+        verdict = connection.execute("PRAGMA integrity_check(1)").fetchone()[0]
+        if verdict != "ok":
+            raise ValueError(verdict)
+        return False
+
+    def _create(self) -> None:
+        with self.transaction(write=True) as connection:
+            if not connection.execute("PRAGMA user_version").fetchone()[0]:  # else a rival won
+                for statement in _SCHEMA.split(";"):
+                    connection.execute(statement)
+                connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+                connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+
+    def _refusal(self, what: str) -> InputError:
+        return InputError(f"{self.path} {what}: it is untouched; restore it or use another --out")
+
+    @contextlib.contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except (sqlite3.Error, OSError, zlib.error, ValueError, TypeError, KeyError) as error:
+            code = getattr(error, "sqlite_errorname", "")
+            outer = ("FULL", "IOERR", "READONLY", "CANTOPEN", "BUSY", "PERM")
+            if isinstance(error, OSError) or code.removeprefix("SQLITE_").startswith(outer):
+                raise InputError(
+                    f"cannot use {self.path} ({one_line(error)}): free some disk space or choose "
+                    "another --out; what was saved is safe"
+                ) from None
+            raise self._refusal(f"is damaged ({one_line(error, 80)})") from None

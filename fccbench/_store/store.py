@@ -1,0 +1,156 @@
+"""Adding to the results, so that no shot is lost or counted twice."""
+
+import json
+import time
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fccbench._errors import InputError
+from fccbench._store.database import Database
+from fccbench._store.pieces import Piece, read_piece
+from fccbench._store.records import DecoderInfo, Origin, PointInfo, Status
+
+
+@dataclass(frozen=True)
+class Row:
+    """One decoder on one point's stream of shots."""
+
+    id: int
+    point: PointInfo
+    decoder: DecoderInfo
+    seed: int
+
+
+class Store(Database):
+    """The results in a folder. A context manager. Several processes may share one."""
+
+    def __init__(self, folder: str | Path, *, create: bool = True) -> None:
+        super().__init__(folder, create=create)
+
+    def __enter__(self) -> "Store":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def open_row(
+        self,
+        point: PointInfo,
+        decoder: DecoderInfo,
+        seed: int,
+        origin: Origin,
+        when: float | None = None,
+    ) -> Row:
+        """Finds or adds a row, and marks it as run now, or at the time `when`."""
+        with self.transaction(write=True) as sql:
+            for table, info in (("points", point), ("decoders", decoder)):
+                sql.execute(f"REPLACE INTO {table} VALUES (?, ?)", (info.id, _json(info)))
+            ((row,),) = sql.execute(
+                "INSERT INTO rows (point, decoder, seed, last_run, origin) VALUES (?, ?, ?, ?, ?) "
+                "ON CONFLICT DO UPDATE SET last_run = max(last_run, excluded.last_run) "
+                "RETURNING id",
+                (point.id, decoder.id, seed, when or time.time(), self._origin_id(origin)),
+            )
+        return Row(row, point, decoder, seed)
+
+    def rows(self) -> list[tuple[Row, float]]:
+        """Every row with the time of its last run, the oldest first."""
+        with self.transaction(write=False) as sql:
+            found = sql.execute(
+                "SELECT rows.id, points.info, decoders.info, seed, last_run FROM rows "
+                "JOIN points ON points.id = point JOIN decoders ON decoders.id = decoder "
+                "ORDER BY last_run, rows.id"
+            )
+            return [
+                (Row(row, PointInfo(**json.loads(p)), DecoderInfo(**json.loads(d)), seed), when)
+                for row, p, d, seed, when in found
+            ]
+
+    def pieces(self, row: Row, start: int = 0) -> Iterator[tuple[Piece, int]]:
+        """The pieces that reach past shot `start`, with their origins. Use in a transaction."""
+        found = self._connection.execute(
+            "SELECT start, shots, errors, failures, decode_s, elapsed_s, origin FROM pieces "
+            "WHERE row = ?1 AND start + shots > ?2 AND start >= "
+            "(SELECT ifnull(max(start), 0) FROM pieces WHERE row = ?1 AND start <= ?2) "
+            "ORDER BY start",
+            (row.id, start),
+        )
+        for *columns, origin in found:
+            piece = read_piece(*columns)
+            if piece.start > start:
+                raise ValueError("a batch is missing")
+            start = piece.stop
+            yield piece, origin
+
+    def append(self, row: Row, piece: Piece, origin: Origin) -> bool:
+        """Adds the shots of `piece` that are new, unless it disagrees on those already held.
+
+        Returns whether it agreed. The piece must start at or before the row's end.
+        """
+        with self.transaction(write=True) as sql:
+            end = piece.start
+            for held, _ in self.pieces(row, piece.start):
+                if held.start >= piece.stop:
+                    break
+                if not held.agrees_with(piece):
+                    return False
+                end = held.stop
+            if end < piece.stop:
+                new = piece.between(end, piece.stop)
+                score = (new.start, new.shots, len(new.failed), new.to_blob())
+                sql.execute(
+                    "INSERT INTO pieces VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+                    (row.id, *score, new.decode_s, new.elapsed_s, self._origin_id(origin)),
+                )
+                self.set_status(row, "ok")
+        return True
+
+    def confirm_batch(self, row: Row, start: int, digest: str) -> None:
+        """Records the digest of a batch's shots, and refuses shots that differ from before."""
+        key = (row.point.problem_id, row.seed, start)
+        with self.transaction(write=True) as sql:
+            sql.execute("INSERT OR IGNORE INTO batches VALUES (?, ?, ?, ?)", (*key, digest))
+            query = "SELECT digest FROM batches WHERE problem = ? AND seed = ? AND start = ?"
+            if sql.execute(query, key).fetchone()[0] != digest:
+                raise InputError(
+                    f"the shots of {row.point.task} from {start} on differ from those in "
+                    f"{self.path}, as with another build of stim: use another --seed or --out"
+                )
+
+    def set_status(
+        self, row: Row, status: Status, reason: str | None = None, replay: str | None = None
+    ) -> None:
+        with self.transaction(write=True) as sql:
+            query = "UPDATE rows SET status = ?, reason = ?, replay = ? WHERE id = ?"
+            sql.execute(query, (status, reason, replay, row.id))
+
+    def set_notes(self, row: Row, notes: list[str]) -> None:
+        with self.transaction(write=True) as sql:
+            sql.execute("UPDATE rows SET notes = ? WHERE id = ?", (json.dumps(notes), row.id))
+
+    def add_setup(self, row: Row, processor: str, seconds: float, latencies: np.ndarray) -> None:
+        """Keeps the quickest set-up, which did not compile, and the first latencies."""
+        with self.transaction(write=True) as sql:
+            sql.execute(
+                "INSERT INTO setups VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET "
+                "seconds = min(seconds, excluded.seconds), "
+                "latencies = iif(length(latencies), latencies, excluded.latencies)",
+                (row.id, processor, seconds, latencies.astype("<f4").tobytes()),
+            )
+
+    def origin(self, origin_id: int) -> Origin:
+        found = self._connection.execute("SELECT info FROM origins WHERE id = ?", (origin_id,))
+        return Origin(**json.loads(found.fetchone()[0]))
+
+    def _origin_id(self, origin: Origin) -> int:
+        info = (_json(origin),)
+        self._connection.execute("INSERT OR IGNORE INTO origins (info) VALUES (?)", info)
+        return self._connection.execute("SELECT id FROM origins WHERE info = ?", info).fetchone()[0]
+
+
+def _json(info: Any) -> str:
+    return json.dumps(asdict(info), default=str)
