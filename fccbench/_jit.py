@@ -21,7 +21,7 @@ def jit(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
     import numba
 
     compiled = numba.njit(**{"nogil": True, **options})(function)
-    if numba.config.DISABLE_JIT:
+    if compiled is function:  # NUMBA_DISABLE_JIT
         return compiled
     try:
         compiled.enable_caching()

@@ -18,6 +18,7 @@ from fccbench._plugins.options import Options, read_assignments, write_value
 from fccbench._plugins.registry import Registry
 from fccbench._plugins.sinks import Entry, library_version
 from fccbench._plugins.sources import source_digest, state_digest
+from fccbench._sinter.adapter import Factory, is_sinter_decoder, load_decoders
 from fccbench._store.records import DecoderInfo
 
 # Raise it when a change to Problem's views can change what an unchanged decoder answers.
@@ -58,7 +59,8 @@ def choose_decoders(registry: Registry, choices: Choices) -> list[Contestant]:
     if isinstance(choices, Mapping):
         chosen = [_unregistered(name, build) for name, build in choices.items()]
     else:
-        listed = [choices] if isinstance(choices, str) or callable(choices) else choices
+        single = isinstance(choices, str) or not isinstance(choices, Iterable)
+        listed: Any = [choices] if single else choices
         chosen = [contestant for choice in listed for contestant in _choose(registry, choice)]
     if not chosen:
         raise InputError("no decoder is chosen: name one, as `fccbench list` shows them")
@@ -84,18 +86,19 @@ def _choose(registry: Registry, choice: Choice) -> list[Contestant]:
 
 
 def _from_sinter(reference: str) -> list[Contestant]:
-    from fccbench._sinter.adapter import load_decoders
-
     builds = load_decoders(reference)
     top = reference.partition(":")[0].partition(".")[0]
     file = Path(getattr(sys.modules.get(top), "__file__", None) or "")
     local = (
         PluginFile.read(file) if file.is_file() and file.resolve().parent == Path.cwd() else None
     )
-    return [_unregistered(n, build, module=local, typed=reference) for n, build in builds.items()]
+    picks = {name: f"{reference}[{name}]" if len(builds) > 1 else reference for name in builds}
+    return [_unregistered(n, build, module=local, typed=picks[n]) for n, build in builds.items()]
 
 
-def _unregistered(name: str, build: Callable[..., Any], **more: Any) -> Contestant:
+def _unregistered(name: str, build: Any, **more: Any) -> Contestant:
+    if is_sinter_decoder(build):
+        build = Factory(name, build() if isinstance(build, type) else build)
     if not callable(build):
         raise InputError(f"the decoder {name!r} must be a class, not {type(build).__name__}")
     return _enter(Entry(name=str(name), build=build, summary="", plugin=""), {}, **more)

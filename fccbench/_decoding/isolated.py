@@ -52,7 +52,8 @@ class IsolatedDecoder:
         It is one call unless that would near the time limit. Once `allowance_s` is spent it
         stops early, and answers only the first shots.
         """
-        answers, done, spent = [], 0, 0.0
+        answers: list[tuple[np.ndarray, np.ndarray, float]] = []
+        done, spent = 0, 0.0
         while not answers or (done < len(packed) and spent < allowance_s):
             affordable = min(self._call_s, 1.1 * (allowance_s - spent)) / max(self._shot_s, 1e-12)
             shots = packed[done : done + max(1, int(min(affordable, len(packed))))]

@@ -7,7 +7,7 @@ import numbers
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from fccbench._errors import InputError
 from fccbench._experiment.building import build, check_size_and_rate
@@ -16,12 +16,13 @@ from fccbench._plugins.options import write_value
 from fccbench._plugins.registry import Registry
 from fccbench._problem.analysis import Model, read_groups
 from fccbench._problem.text import ModelText
+from fccbench._shots.streams import Shots
 from fccbench._store.records import PointInfo
 
 if TYPE_CHECKING:
     from fccbench._files.recorded import RecordedShots
 
-Models = str | Path | Model | Iterable[str | Path | Model] | None
+Models: TypeAlias = str | Path | Model | Iterable[str | Path | Model] | None
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,11 @@ class Point:
     model: ModelText
     flags: tuple[str, ...]  # what names it on the command line
     recorded: "RecordedShots | None" = None
+
+    def recorded_batch(self, batch: range) -> Shots | None:
+        if self.recorded is None:
+            return None
+        return self.recorded.read(batch.start, min(batch.stop, self.recorded.count))
 
 
 def choose_points(
@@ -92,7 +98,11 @@ def use_recorded_shots(
     with contextlib.closing(recorded):
         problem_id = hashlib.sha256(f"{info.problem_id} {recorded.digest}".encode()).hexdigest()
         info = replace(
-            info, problem_id=problem_id[:32], params=info.params | name, changed=info.changed | name
+            info,
+            problem_id=problem_id[:32],
+            params=info.params | name,
+            changed=info.changed | name,
+            notes=[*info.notes, *recorded.notes],
         )
         yield [Point(_identified(info), points[0].model, (*points[0].flags, *flags), recorded)]
 

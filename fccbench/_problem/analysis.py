@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import stim
 
@@ -9,7 +10,7 @@ from fccbench._errors import InputError, one_line
 from fccbench._experiment.limits import check_model
 from fccbench._problem.faults import Faults, read_faults
 
-Model = stim.Circuit | stim.DetectorErrorModel
+Model: TypeAlias = stim.Circuit | stim.DetectorErrorModel
 
 _CONCESSIONS = {
     "approximate_disjoint_errors": "the model only approximates the circuit's disjoint errors",

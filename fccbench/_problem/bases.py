@@ -31,7 +31,8 @@ def inferred_basis(faults: Faults) -> np.ndarray:
     one each. So detectors share a basis if a fault that is no such product joins them. The set
     grows until what every fault does inside it is a fault by itself. It may be all detectors.
     """
-    links, seeds = [], []
+    links = []
+    seeds: list[int] = []
     for effect in faults.priors:
         splits = _splits(faults.priors, effect)
         # A large fault that splits in just one way shows that each half is of one basis.

@@ -28,7 +28,7 @@ class Faults:
         earlier = self.priors.get(effect)
         if earlier is None:
             self.priors[effect] = prior
-        elif merged := earlier * (1 - prior) + prior * (1 - earlier):
+        elif merged := either(earlier, prior):
             self.priors[effect] = merged
         else:  # two certain faults cancel
             del self.priors[effect]
@@ -41,6 +41,11 @@ class Faults:
 
     def observable_matrix(self) -> sparse.csc_matrix:
         return matrix_of([bits_of(mask) for _, mask in self.priors], self.num_observables)
+
+
+def either(first: float, second: float) -> float:
+    """The chance that exactly one of two independent events happens."""
+    return first * (1 - second) + second * (1 - first)
 
 
 def read_errors(dem: stim.DetectorErrorModel) -> Iterator[tuple[float, list[Effect]]]:

@@ -8,8 +8,18 @@ import numpy as np
 import stim
 from scipy import sparse
 
-from fccbench._problem.faults import Effect, Faults, combine, effect_text, matrix_of, write_dem
+from fccbench._problem.faults import (
+    Effect,
+    Faults,
+    combine,
+    effect_text,
+    either,
+    matrix_of,
+    write_dem,
+)
 from fccbench._problem.splitting import Splitter
+
+_NEVER = 1e-30
 
 # An error's probability and its pieces.
 Decomposed = tuple[float, Sequence[Effect]]
@@ -50,7 +60,7 @@ class Graphlike:
         self.num_split = self.num_relabelled = self.num_left_out = 0
         for (_, mask), pieces in self._pieces.items():
             for detectors, _ in pieces:
-                mask ^= masks.get(detectors, 0)
+                mask ^= masks[detectors]
             self.num_split += len(pieces) > 1
             self.num_left_out += not pieces
             self.num_relabelled += bool(pieces and mask)
@@ -73,7 +83,7 @@ class Graphlike:
         return write_dem(kept, self._coordinates, self._faults.num_observables)
 
     def _edges_of(self, pieces: Sequence[Effect]) -> list[int]:
-        return [self._index[detectors] for detectors, _ in pieces if detectors in self._index]
+        return [self._index[detectors] for detectors, _ in pieces]
 
 
 def describe_losses(views: Sequence[Graphlike]) -> list[str]:
@@ -120,15 +130,14 @@ def _usable(pieces: Sequence[Effect]) -> bool:
 
 
 def _merge_parallel(faults: Faults, errors: Iterable[Decomposed]) -> Faults:
-    variants = Faults(faults.num_detectors, faults.num_observables)
+    parallel: dict[tuple[int, ...], dict[int, float]] = defaultdict(dict)
     for prior, pieces in errors:
-        for piece in pieces:
-            variants.add(piece, prior)
-    parallel = defaultdict(list)
-    for (detectors, mask), prior in variants.priors.items():
-        parallel[detectors].append((prior, mask))
+        for detectors, mask in pieces:
+            variants = parallel[detectors]
+            variants[mask] = either(variants.get(mask, 0.0), prior)
     edges = Faults(faults.num_detectors, faults.num_observables)
-    for detectors, options in sorted(parallel.items()):
-        for prior, _ in options:
-            edges.add((detectors, max(options, key=lambda o: (o[0], -o[1]))[1]), prior)
+    for detectors, variants in sorted(parallel.items()):
+        likeliest = max(sorted(variants), key=variants.__getitem__)
+        # Two certain faults may cancel on an edge that each still needs.
+        edges.priors[detectors, likeliest] = functools.reduce(either, variants.values()) or _NEVER
     return edges

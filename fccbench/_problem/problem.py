@@ -217,7 +217,7 @@ class Part(Problem):
         return select_labels(self._parent.labels, self.detectors)
 
     @cached_property
-    def _model(self) -> Model:  # type: ignore[override]
+    def _model(self) -> Model:
         return self.dem
 
     @cached_property

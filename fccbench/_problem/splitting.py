@@ -65,7 +65,7 @@ class Splitter:
             first, *rest = detectors
             for edge in [(first, other) for other in rest] + [(first,)]:
                 if known := self._known.get(edge):
-                    alone = {mask: (prior, [(edge, mask)]) for mask, prior in known.items()}
+                    alone: _Ways = {mask: (prior, [(edge, mask)]) for mask, prior in known.items()}
                     others = self._ways(tuple(d for d in rest if d not in edge))
                     _join(alone, others, into=ways)
             self._pairings[detectors] = ways

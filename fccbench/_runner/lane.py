@@ -30,6 +30,8 @@ class Lane:
         self._command = shlex.join(["fccbench", "run", *self._flags, *limits.flags()])
         origin = self._origin(machine.processor(), machine.versions())
         self.row = store.open_row(point.info, contestant.info, seed, origin)
+        if not point.recorded:
+            store.add_model(point.info.problem_id, point.model)
         self.shots = self.errors = 0  # saved
         self._spent_s = 0.0
         self.stopped: Stopped | None = None
@@ -68,7 +70,6 @@ class Lane:
         if any(isinstance(outcome, Stopped) for outcome in self._back.values()):
             return None
         batch = batch_around(start, self.row.point.num_detectors)
-        recorded = self._point.recorded
         job = Job(
             slot=slot,
             problem_id=self.row.point.problem_id,
@@ -77,7 +78,7 @@ class Lane:
             shots=range(start, min(batch.stop, self._limits.shots)),
             allowance_s=allowance_s,
             latency_s=0 if start else min(_LATENCY_S, allowance_s / 10),
-            recorded=recorded and recorded.read(batch.start, min(batch.stop, recorded.count)),
+            recorded=self._point.recorded_batch(batch),
         )
         self._out.append(job)
         return job

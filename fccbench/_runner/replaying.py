@@ -35,10 +35,8 @@ def replay(
         stream, shots = Stream(problem), batch_around(first, info.num_detectors)
         if recorded and first >= recorded.count:
             raise InputError(f"--batch is {first:,} but the file holds {recorded.count:,} shots")
-        if recorded:
-            events, flips = recorded.read(shots.start, min(shots.stop, recorded.count))
-        else:
-            events, flips = stream.sample(scored_stream(info.problem_id, seed), shots)
+        name = scored_stream(info.problem_id, seed)
+        events, flips = points[0].recorded_batch(shots) or stream.sample(name, shots)
     warm_up, singles = (
         stream.sample(practice_stream(seed), each)[0]
         for each in (range(WARM_UP_SHOTS), LATENCY_SHOTS)

@@ -14,8 +14,10 @@ _APPLICATION_ID = int.from_bytes(b"FCCB")
 _LOCK_WAIT_S = 120
 
 # `info` columns hold the classes of records.py as JSON. A row's pieces leave no gap from shot 0.
+# A model's text is compressed with zlib; there is none for recorded shots.
 _SCHEMA = """
 CREATE TABLE points (id TEXT PRIMARY KEY, info TEXT NOT NULL);
+CREATE TABLE models (problem TEXT PRIMARY KEY, is_circuit INTEGER NOT NULL, text BLOB NOT NULL);
 CREATE TABLE decoders (id TEXT PRIMARY KEY, info TEXT NOT NULL);
 CREATE TABLE origins (id INTEGER PRIMARY KEY, info TEXT NOT NULL UNIQUE);
 CREATE TABLE batches (

@@ -62,6 +62,8 @@ def _copy(source: Store, row: Row, last_run: float, target: Store) -> int:
         setups = sql.execute(query, (row.id,)).fetchall()
 
     copy = target.open_row(row.point, row.decoder, row.seed, source.origin(origin), last_run)
+    if model := source.model(row.point.problem_id):
+        target.add_model(row.point.problem_id, model)
     for start, digest in batches:
         try:
             target.confirm_batch(copy, start, digest)

@@ -2,6 +2,7 @@
 
 import json
 import time
+import zlib
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from fccbench._errors import InputError
+from fccbench._problem.text import ModelText
 from fccbench._store.database import Database
 from fccbench._store.pieces import Piece, read_piece
 from fccbench._store.records import DecoderInfo, Origin, PointInfo, Status
@@ -56,6 +58,19 @@ class Store(Database):
                 (point.id, decoder.id, seed, when or time.time(), self._origin_id(origin)),
             )
         return Row(row, point, decoder, seed)
+
+    def add_model(self, problem_id: str, model: ModelText) -> None:
+        """Keeps the model, so that its shots can be drawn again whatever becomes of its source."""
+        with self.transaction(write=True) as sql:
+            if not sql.execute("SELECT 1 FROM models WHERE problem = ?", (problem_id,)).fetchone():
+                values = (problem_id, model.is_circuit, zlib.compress(model.text.encode()))
+                sql.execute("INSERT INTO models VALUES (?, ?, ?)", values)
+
+    def model(self, problem_id: str) -> ModelText | None:
+        with self.transaction(write=False) as sql:
+            query = "SELECT is_circuit, text FROM models WHERE problem = ?"
+            found = sql.execute(query, (problem_id,)).fetchone()
+            return found and ModelText(bool(found[0]), zlib.decompress(found[1]).decode())
 
     def rows(self) -> list[tuple[Row, float]]:
         """Every row with the time of its last run, the oldest first."""

@@ -1,0 +1,27 @@
+# Each target does its own set-up in .venv. ARGS goes to the command, as in: make run ARGS="-L 4"
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test lint
+
+run: .venv/has-core
+	$(BIN)/fccbench run --task surgery-zz $(ARGS)
+
+test: .venv/has-all
+	$(BIN)/pytest -n 2 $(ARGS)
+
+lint: .venv/has-all
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/has-core: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
+	touch $@
+
+.venv/has-all: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dask,mwpf,tesseract,test,lint]"
+	touch $@ .venv/has-core

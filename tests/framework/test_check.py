@@ -1,0 +1,49 @@
+from rigging import write
+
+FLAWED = """
+import os
+import numpy as np
+import fccbench
+
+class Flawed:
+    def __init__(self, problem):
+        self.checks = problem.check_matrix.toarray().astype(bool)
+        self.flips = problem.observable_matrix.toarray().astype(bool)
+
+    def decode(self, events):
+        events.max()  # fails on an empty batch
+        found = (events[:, :, None] == self.checks).all(axis=1) if len(events) < 200 else None
+        fault = found.argmax(axis=1) if found is not None else np.zeros(len(events), int)
+        answer = self.flips.T[fault] & events.any(axis=1)[:, None]
+        answer[:, 64:] = False
+        if len(events) == 100:
+            answer[:50] = True
+            answer[50:] = np.random.default_rng(os.getpid()).random(answer[50:].shape) < 0.5
+        return answer
+
+@fccbench.hookimpl
+def fccbench_decoders(sink):
+    sink.add("flawed", Flawed)
+"""
+
+
+def test_the_template_passes(cli):
+    cli("new-decoder", "mine")
+    ran = cli("check", "mine", "--json")
+    assert ran.status == 0
+    assert {finding["status"] for finding in ran.json} == {"ok"}
+    assert "(100.0%)" in ran.json[-1]["detail"]
+
+
+def test_each_flaw_is_found(cli):
+    write("plugins/flawed.py", FLAWED)
+    ran = cli("check", "flawed", "--json")
+    failed = {finding["check"] for finding in ran.json if finding["status"] == "failed"}
+    assert ran.status == 1
+    assert failed - {"434 observables"} == {
+        "empty batch",
+        "65 observables",
+        "repeatable",
+        "batch order",
+    }
+    assert "(100.0%)" not in ran.json[-1]["detail"]

@@ -1,0 +1,80 @@
+"""A real scheduler and real workers, on loopback."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+
+import pytest
+from rigging import counts, lay_out, start, stored_shots, wait_until, write
+
+from fccbench._store.reading import read_records
+
+pytest.importorskip("distributed")
+
+
+@pytest.fixture
+def dask(tmp_path):
+    """Starts `dask ...` in a folder that holds no plugin, and kills it after the test."""
+    started = []
+    (tmp_path / "elsewhere").mkdir()
+
+    def run(*words, **environment):
+        command = [sys.executable, "-m", "dask", *words, "--host", "127.0.0.1", "--no-dashboard"]
+        command += ["--dashboard-address", "127.0.0.1:0"]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        place = {"cwd": tmp_path / "elsewhere", "env": os.environ | environment}
+        started.append(subprocess.Popen(command, **place, **quiet))
+        return started[-1]
+
+    yield run
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture
+def address(dask, tmp_path):
+    file = tmp_path / "scheduler.json"
+    dask("scheduler", "--port", "0", "--scheduler-file", str(file))
+    return json.loads(wait_until(lambda: file.exists() and file.read_text()))["address"]
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_counts(cli, dask, address):
+    import distributed
+
+    run = (*lay_out(), "--decoder", "good:pause=0.05", "lazy", "--max-errors", 2000)
+    workers = [dask("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+    local = counts(cli(*run, "--out", "local").json)
+    with distributed.Client(address) as client:
+        client.wait_for_workers(2, timeout=120)
+    process = start(*run, "--scheduler", address)
+    wait_until(lambda: os.path.exists("fccbench-results"))
+    os.rename("plugins", "out of the workers' reach")
+    wait_until(lambda: stored_shots() > 500 and len(read_records("fccbench-results")) == 2)
+    assert process.poll() is None
+    workers[0].kill()
+    out, err = process.communicate(timeout=200)
+    assert process.returncode == 0, err
+    assert counts(json.loads(out)) == local
+
+
+def test_a_worker_of_another_version_is_refused(cli, dask, address, tmp_path):
+    write(tmp_path / "older/stim-0.1.dist-info/METADATA", "Name: stim\nVersion: 0.1\n")
+    dask("worker", address, "--nthreads", "1", "--no-nanny", PYTHONPATH=str(tmp_path / "older"))
+    ran = cli(*lay_out(), "--decoder", "good", "--scheduler", address)
+    assert ran.status == 2
+    assert "has stim 0.1" in ran.err
+    assert stored_shots() == 0
+
+
+def test_an_unreachable_scheduler_is_a_clear_error(cli):
+    with socket.socket() as held:  # ours, and not listening
+        held.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
+        ran = cli(*lay_out(), "--decoder", "good", "--scheduler", address)
+    assert ran.status == 2
+    assert ran.err.splitlines()[-1].startswith(
+        f"fccbench: cannot reach the Dask scheduler at {address}"
+    )

@@ -1,0 +1,137 @@
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+from rigging import counts, is_gone, lay_out, start, wait_until, write
+
+BAD = """
+import ctypes, os, subprocess, sys
+import numpy as np
+import fccbench
+
+def hang():
+    child = subprocess.Popen(["sleep", "1000"])
+    open(f"hanging-{os.getpid()}-{child.pid}", "w").close()
+    ctypes.PyDLL(None).sleep(1000)  # in C, holding the GIL
+
+def eat():
+    held = []
+    while len(held) < 60:
+        held.append(np.ones(50_000_000, np.uint8))
+    ctypes.PyDLL(None).sleep(1000)
+
+def fail():
+    raise KeyError("half\\nwritten")
+
+ACTS = {
+    "raises": fail,
+    "exits": lambda: os._exit(7),
+    "quits": lambda: sys.exit(0),
+    "segfaults": lambda: ctypes.string_at(0),
+    "hangs": hang,
+    "eats": eat,
+    "prints": lambda: (print("noise"), os.write(1, b"noise"), sys.stdin.read()),
+    "vandal": lambda: setattr(np, "ones", None),
+}
+ANSWERS = {
+    "shape": lambda e: e,
+    "flat": lambda e: e[:, 0],
+    "floats": lambda e: e[:, :1] * 0.5,
+    "sums": lambda e: e[:, :1] + 2,
+    "none": lambda e: None,
+}
+
+class Bad:
+    def __init__(self, problem, act: str, early: bool = False):
+        self.act = act
+        if early:
+            ACTS[act]()
+        problem.priors[:] = 0
+
+    def decode(self, events):
+        if self.act in ANSWERS:
+            return ANSWERS[self.act](events)
+        if len(events) > 40 and self.act in ACTS:  # after some batches have gone well
+            ACTS[self.act]()
+        answer = events[:, :1] & ~events[:, 1:]
+        events[:] = True
+        return answer
+
+@fccbench.hookimpl
+def fccbench_decoders(sink):
+    sink.add("bad", Bad, default=False)
+"""
+CAUSES = {
+    "raises": "KeyError: 'half\\nwritten' (bad.py, line",
+    "exits": "exited with status 7",
+    "quits": "SystemExit",
+    "segfaults": "signal 11",
+    "eats": "more memory than the limit of 0.7 GB",
+}
+WRONG_ANSWERS = {
+    "shape": "shape (1, 2), not (1, 1)",
+    "flat": "shape (1,), not (1, 1)",
+    "floats": "float64",
+    "sums": "other than 0 and 1",
+    "none": "NoneType",
+}
+
+
+def hanging():
+    pids = [int(pid) for file in Path().glob("hanging-*") for pid in file.name.split("-")[1:]]
+    return [psutil.Process(pid) for pid in pids if psutil.pid_exists(pid)]
+
+
+def run_beside_a_good_decoder(cli, labels, *flags):
+    run = (*lay_out(), "--shots", 2000)
+    write("plugins/bad.py", BAD)
+    alone = counts(cli(*run, "--decoder", "good", "--out", "alone").json)["good"]
+    ran = cli(*run, "--decoder", *labels, "good", *flags)
+    assert counts(ran.json)["good"] == alone
+    return ran, {row["decoder"]: row for row in ran.json}
+
+
+def test_each_kind_of_bad_decoder_harms_only_its_own_row(cli):
+    expected = {f"bad:act={act}": cause for act, cause in (CAUSES | WRONG_ANSWERS).items()}
+    expected |= {f"bad:act={act},early=true": cause for act, cause in CAUSES.items()}
+    ran, rows = run_beside_a_good_decoder(cli, expected, "--max-memory", 0.7)
+    assert ran.status == 1
+    for label, cause in expected.items():
+        assert (rows[label]["status"], rows[label]["ler"]) == ("failed", None)
+        assert cause in rows[label]["reason"]
+        assert ("set-up" in rows[label]["reason"]) == ("early" in label)
+
+    replay = shlex.split(rows["bad:act=raises"]["replay"])
+    assert replay[:3] == ["python", "-m", "pdb"]
+    replayed = subprocess.run([sys.executable, *replay[3:]], capture_output=True, text=True)
+    assert "in fail" in replayed.stderr
+
+
+def test_a_decoder_that_hangs_in_c_is_killed_with_its_children(cli):
+    labels = ["bad:act=hangs", "bad:act=hangs,early=true"]
+    ran, rows = run_beside_a_good_decoder(cli, labels, "--timeout", 3)
+    assert ran.status == 1
+    assert all("timed out after 3 s" in rows[label]["reason"] for label in labels)
+    assert list(Path().glob("hanging-*"))
+    wait_until(lambda: all(map(is_gone, hanging())), 10)
+    assert not [child for child in psutil.Process().children() if "serve" in str(child.cmdline())]
+
+
+def test_printing_and_writing_into_the_input_harm_nothing(cli):
+    labels = ["bad:act=prints,early=true", "bad:act=scribbles", "bad:act=vandal"]
+    ran, _ = run_beside_a_good_decoder(cli, labels)
+    assert ran.status == 0
+    assert "noise" in ran.err
+    assert len(set(counts(ran.json).values())) == 1
+
+
+def test_a_hung_decoder_does_not_outlive_a_killed_command(cli):
+    write("plugins/bad.py", BAD)
+    process = start(*lay_out(), "--decoder", "bad:act=hangs,early=true", stderr=subprocess.DEVNULL)
+    decoder, sleeper = wait_until(hanging)
+    process.kill()
+    process.communicate()
+    wait_until(lambda: is_gone(decoder), 10)
+    sleeper.kill()
