@@ -73,5 +73,5 @@ class _ThroughFiles:
             if len(answer) == shots * each:
                 return answer.reshape(shots, each)
         raise BadAnswer(
-            f"decode_via_files wrote {len(answer):,} bytes, not {shots * width:,} for {shots:,} shots"
+            f"decode_via_files wrote {len(answer):,} bytes for {shots:,} shots of {width} each"
         )

@@ -2,32 +2,30 @@
 
 import re
 
-import numpy as np
 import stim
-from scipy import sparse
 
 import fccbench
 from fccbench_decoders.wrapping.folding import Folded
-from fccbench_decoders.wrapping.packed_matching import PackedMatching
+from fccbench_decoders.wrapping.packed_matching import Graph, PackedMatching, gathered
 
 
 class CorrelatedMwpm(PackedMatching):
     """Matching twice, the second time with edges reweighted by the first (PyMatching)."""
 
     def __init__(self, problem: fccbench.Problem) -> None:
-        import pymatching
-
         folded = Folded(problem, decomposed=True)
-        graph = folded.problem.graphlike
-        super().__init__(folded, np.arange(problem.num_detectors))
-        edges = sparse.csc_matrix(graph.check_matrix, copy=True)
-        edges.resize(self.num_nodes, edges.shape[1])
-        # PyMatching raises on an event at a detector that has no edge, and there is no call to.
-        self._mask &= np.packbits(edges.getnnz(axis=1) > 0, bitorder="little")
-        matching = pymatching.Matching.from_detector_error_model(
-            _at_most_half(graph.dem), enable_correlations=True
-        )
-        self._use(matching, edges, enable_correlations=True)
+        whole = folded.problem
+        groups = gathered([part.detectors for part in whole.components if part.num_observables])
+        graphs = [_graph(whole.part(detectors)) for detectors in groups]
+        super().__init__(folded, graphs, enable_correlations=True)
+
+
+def _graph(part: fccbench.Part) -> Graph:
+    import pymatching
+
+    dem = _at_most_half(part.graphlike.dem)
+    matching = pymatching.Matching.from_detector_error_model(dem, enable_correlations=True)
+    return Graph(matching, part.graphlike.check_matrix, part.detectors, part.observables)
 
 
 def _at_most_half(dem: stim.DetectorErrorModel) -> stim.DetectorErrorModel:
