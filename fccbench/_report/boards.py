@@ -11,6 +11,7 @@ from fccbench._statistics.rows import Row, family, grouped
 KEY = "Ranks: paired test on shared shots, ties share a rank. Intervals: 95%."
 PARETO_MARK = "*"
 PARETO_KEY = f"{PARETO_MARK} Accuracy–time Pareto front."
+FIT_TITLE = "Λ fitted over sizes"
 FIT_HEADINGS = ("decoder", "at", "L", "Λ")
 
 _MOST_GROUPS = 4
@@ -26,12 +27,15 @@ class Column:
     meaning: str = ""
 
 
+NAME = Column("decoder", lambda row: one_line(row["decoder"]), lambda row: row["decoder"])
+
+
 def boards(rows: Sequence[Row]) -> list[list[Row]]:
     return grouped(rows, lambda row: (row["point_id"], row["seed"]))
 
 
 def families(rows: Sequence[Row]) -> list[list[Row]]:
-    return grouped(rows, lambda row: family(row["task"], row["params"]))
+    return grouped(rows, lambda row: family(row["task"], row["changed"]))
 
 
 def columns(board: Sequence[Row]) -> list[Column]:
@@ -42,7 +46,7 @@ def columns(board: Sequence[Row]) -> list[Column]:
     timed = sum(row["pareto"] is not None for row in board)
     every = [
         Column("#", lambda row: str(row["rank"] or ""), lambda row: row["rank"], 0, KEY),
-        Column("decoder", lambda row: one_line(row["decoder"]), lambda row: row["decoder"]),
+        NAME,
         Column("error rate", _error_rate, _rate_order, 0, "Shots with any observable wrong"),
         Column("95% interval", partial(wording.rate_limits, key="ler"), lambda r: r["ler_high"]),
         *(_group(name, need=0 if at < 2 else 5) for at, name in enumerate(groups)),
@@ -86,11 +90,15 @@ def remarks(board: Sequence[Row]) -> list[str]:
     return result
 
 
+def task_notes(family: Sequence[Row]) -> list[str]:
+    return list(dict.fromkeys(one_line(note, 2000) for row in family for note in row["task_notes"]))
+
+
 def fitted_lambdas(rows: Sequence[Row]) -> list[Row]:
     """The largest size of each series of three or more, with the series' `sizes`."""
     fitted = (row for row in rows if wording.factor(row, "lambda_fit"))
     series = grouped(
-        fitted, lambda r: (family(r["task"], r["params"]), r["p"], r["seed"], r["decoder_id"])
+        fitted, lambda r: (family(r["task"], r["changed"]), r["p"], r["seed"], r["decoder_id"])
     )
     return [each[-1] | {"sizes": [row["L"] for row in each]} for each in series if len(each) > 2]
 

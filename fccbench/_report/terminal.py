@@ -10,6 +10,7 @@ from rich.text import Text
 
 from fccbench._errors import one_line
 from fccbench._report import boards, wording
+from fccbench._report.wording import printable
 from fccbench._statistics.rows import Row
 
 WIDTH = 100
@@ -25,15 +26,15 @@ def print_leaderboard(rows: Sequence[Row]) -> None:
             columns = _fitting(boards.columns(board), board)
             cells = [[column.text(row) for column in columns] for row in board]
             headings = [column.heading for column in columns]
-            print_table(wording.title(board[0]), headings, cells, names=headings.index("decoder"))
+            print_table(wording.title(board[0]), headings, cells, names=columns.index(boards.NAME))
             print_lines(boards.remarks(board))
             for row in board:
                 if row["replay"]:  # never folded, so that it can be pasted
-                    print(f"replay {one_line(row['decoder'])}: {one_line(row['replay'], 5000)}")
+                    print(f"replay {one_line(row['decoder'])}: {printable(row['replay'])}")
             marked |= sum(row["pareto"] is not None for row in board) > 1
             print()
         _print_fits(family)
-        if notes := dict.fromkeys(note for row in family for note in row["task_notes"]):
+        if notes := boards.task_notes(family):
             print_lines([*(f"{family[0]['task']}: {note}" for note in notes), ""])
     if any(row["rank"] for row in rows):
         print_lines([f"{boards.KEY} {boards.PARETO_KEY}" if marked else boards.KEY], style="dim")
@@ -75,7 +76,7 @@ def _fitting(columns: list[boards.Column], board: Sequence[Row]) -> list[boards.
 
     def width(column: boards.Column) -> int:
         widest = max(map(cell_len, [column.heading, *map(column.text, board)]))
-        return _GAP + (min(widest, _LONG_NAME) if column.heading == "decoder" else widest)
+        return _GAP + (min(widest, _LONG_NAME) if column is boards.NAME else widest)
 
     room, kept = WIDTH + _GAP, []
     for column in sorted(columns, key=lambda column: column.need):
@@ -87,6 +88,6 @@ def _fitting(columns: list[boards.Column], board: Sequence[Row]) -> list[boards.
 
 def _print_fits(family: Sequence[Row]) -> None:
     if fits := boards.fitted_lambdas(family):
-        title = f"{wording.family_title(family[0])}: Λ fitted over sizes"
+        title = f"{wording.family_title(family[0])}: {boards.FIT_TITLE}"
         print_table(title, boards.FIT_HEADINGS, map(boards.fit_cells, fits))
         print()

@@ -66,6 +66,11 @@ def factor(row: Mapping[str, Any], key: str) -> str:
     return f"{plain(value)} ({plain(low, digits)}–{plain(high, digits)})"
 
 
+def printable(text: str) -> str:
+    """`text` without control characters, but otherwise whole, as a command must be."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
 def assignments(values: Mapping[str, Any]) -> str:
     return one_line(", ".join(f"{name}={write_value(value)}" for name, value in values.items()))
 

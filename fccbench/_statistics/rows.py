@@ -49,14 +49,14 @@ def has_rate(record: Record) -> bool:
     return record.status == "ok" and record.shots > 0
 
 
-def family(task: str, params: dict[str, Any]) -> tuple[str, str]:
+def family(task: str, changed: dict[str, Any]) -> tuple[str, str]:
     """The same for the points that differ only in L and p."""
-    return task, json.dumps(params, sort_keys=True, default=str)
+    return task, json.dumps(changed, sort_keys=True, default=str)
 
 
 def point_order(point: PointInfo) -> tuple[Any, ...]:
     place = (point.p or 0, point.L or 0, point.id)
-    return point.task, len(point.changed), family(point.task, point.params), *place
+    return point.task, len(point.changed), family(point.task, point.changed), *place
 
 
 def point_names(point: PointInfo) -> Row:
@@ -157,7 +157,7 @@ def _lambdas(records: Sequence[Record]) -> dict[Record, Row]:
     ]
     lambdas: dict[Record, Row] = {}
     for series in grouped(
-        eligible, lambda r: (family(r.point.task, r.point.params), r.point.p, r.seed, r.decoder.id)
+        eligible, lambda r: (family(r.point.task, r.point.changed), r.point.p, r.seed, r.decoder.id)
     ):
         # Two different models under one name and size: neither is the series' own.
         series = [same[0] for same in grouped(series, lambda r: r.point.L) if len(same) == 1]

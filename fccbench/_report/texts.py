@@ -1,0 +1,100 @@
+"""The leaderboard as JSON, Markdown, CSV, and the CSV that sinter reads."""
+
+import csv
+import hashlib
+import io
+import json
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from fccbench._report import boards, wording
+from fccbench._statistics.rows import Row
+
+_SINTER_COLUMNS = "shots errors discards seconds decoder strong_id json_metadata custom_counts"
+
+
+def as_json(rows: Sequence[Row]) -> str:
+    return json.dumps(rows, indent=1, allow_nan=False) + "\n"
+
+
+def as_markdown(rows: Sequence[Row]) -> str:
+    blocks = []
+    for family in boards.families(rows):
+        blocks.append(f"## {_literal(wording.family_title(family[0]))}")
+        blocks += [f"> {_literal(note)}" for note in boards.task_notes(family)]
+        for board in boards.boards(family):
+            columns = boards.columns(board)
+            cells = [[column.text(row) for column in columns] for row in board]
+            blocks.append(f"### {_literal(wording.point_title(board[0])) or 'Results'}")
+            blocks.append(_pipes([c.heading for c in columns], cells, columns.index(boards.NAME)))
+            blocks.append("\n".join(f"- {_literal(line)}" for line in boards.remarks(board)))
+        if fits := boards.fitted_lambdas(family):
+            blocks.append(f"### {boards.FIT_TITLE}")
+            blocks.append(_pipes(boards.FIT_HEADINGS, map(boards.fit_cells, fits), 0))
+    processors = dict.fromkeys(row["processor"] for row in rows if row["us_per_shot"])
+    timed = f" Timed on {wording.printable('; '.join(processors))}." if processors else ""
+    blocks.append(_literal(f"{boards.KEY} {boards.PARETO_KEY}{timed}"))
+    return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def as_csv(rows: Sequence[Row]) -> str:
+    """The keys of the JSON, with each group's as `group_NAME_errors` and so on."""
+    flat = [
+        {key: value for key, value in row.items() if key != "groups"}
+        | {
+            f"group_{name}_{key}": value
+            for name, group in row["groups"].items()
+            for key, value in group.items()
+        }
+        for row in rows
+    ]
+    return _csv(list(dict.fromkeys(key for row in flat for key in row)), flat)
+
+
+def as_sinter(rows: Sequence[Row]) -> str:
+    """The rows that have a rate. Seeds share a `strong_id`, so sinter adds them up."""
+    lines = []
+    for row in filter(lambda row: row["rank"], rows):
+        names = {key: row[key] for key in ("task", "L", "p", "rounds", "observables")}
+        identity = json.dumps([row["point_id"], row["decoder_id"], row["decoder"]])
+        line = {
+            "discards": 0,
+            "seconds": (row["us_per_shot"] or 0) * row["shots"] / 1e6,
+            "strong_id": hashlib.sha256(identity.encode()).hexdigest(),
+            "json_metadata": row["params"] | {k: v for k, v in names.items() if v is not None},
+            "custom_counts": {"gave_up": row["gave_up"]} if row["gave_up"] else None,
+        }
+        lines.append(row | line)
+    return _csv(_SINTER_COLUMNS.split(), lines)
+
+
+def _csv(headings: list[str], lines: Iterable[Row]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_field, headings))
+    writer.writerows([_field(line.get(heading)) for heading in headings] for line in lines)
+    return text.getvalue()
+
+
+def _field(value: Any) -> Any:
+    if isinstance(value, dict | list):
+        return json.dumps(value)
+    if not isinstance(value, str):
+        return value
+    # A spreadsheet would run these as formulas. After an apostrophe they are text.
+    text = wording.printable(value)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _pipes(headings: Sequence[str], cells: Iterable[Sequence[str]], names: int) -> str:
+    rule = [":--" if at == names else "--:" for at in range(len(headings))]
+    lines = [map(_literal, headings), rule, *(map(_literal, line) for line in cells)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def _literal(text: str) -> str:
+    """Markdown that shows as `text`."""
+    escaped = re.sub(r"[\\`*_\[\]|~$#]|^[-+]", r"\\\g<0>", text)
+    escaped = re.sub(r"^(\d+)([.)] )", r"\1\\\2", escaped)
+    return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
