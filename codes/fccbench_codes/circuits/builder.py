@@ -6,7 +6,7 @@ import stim
 
 import fccbench
 from fccbench_codes.circuits import marks
-from fccbench_codes.circuits.schedules import PARALLEL, Schedule
+from fccbench_codes.circuits.schedules import gate_ticks
 from fccbench_codes.geometry.checks import BASES, Basis, Check, Point, Qubits
 
 Records = list[int]  # measurements by their place in the whole record, standing for their parity
@@ -22,12 +22,14 @@ class Builder:
     again. Whoever measures something that anticommutes with a check must `forget` the check.
     """
 
-    def __init__(
-        self, *, schedule: Schedule = PARALLEL, watched: Collection[Basis] = BASES
-    ) -> None:
-        """`watched` holds the bases that get detectors."""
+    def __init__(self, *, watched: Collection[Basis] = BASES, like_stim: bool = False) -> None:
+        """`watched` holds the bases that get detectors.
+
+        `like_stim` writes rounds as stim's generated circuits do: X and Z checks interleaved, and
+        X ancillas reset and read in Z, between Hadamards.
+        """
         self.rounds = 0
-        self._schedule, self._watched = schedule, watched
+        self._watched, self._like_stim = watched, like_stim
         self._lines: list[str] = []
         self._index: dict[Point, str] = {}
         self._data: list[Point] = []
@@ -62,12 +64,12 @@ class Builder:
         """Measures each check with its ancilla, and returns the records. `tag` marks it all."""
         flags = [check.flag for check in checks if check.flagged]
         bases = {check.ancilla: check.basis for check in (*checks, *flags)}
-        turned = [a for a, basis in bases.items() if basis == "X" and self._schedule.hadamards]
+        turned = [a for a, basis in bases.items() if basis == "X" and self._like_stim]
         bases.update(dict.fromkeys(turned, "Z"))
 
         self._reset(bases, tag)
         self._tick("H", turned, tag)
-        for gates in self._schedule.ticks(checks):
+        for gates in gate_ticks(checks, interleaved=self._like_stim):
             self._tick("CX", [qubit for gate in gates for qubit in gate], tag)
         self._tick("H", turned, tag)
         records = self._read(bases, tag)

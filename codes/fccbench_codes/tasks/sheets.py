@@ -12,7 +12,7 @@ from fccbench_codes.geometry.sizes import Patch, check_torus, patch_distance
 from fccbench_codes.tasks.memory import memory_circuit, memory_rounds
 from fccbench_codes.tasks.parameters import Protocol, check_volume
 
-CASCADE_NOTE = "The published gate order halves the fault distance: rank decoders on the standard."
+_HALVED = "The published gate order halves the fault distance: rank decoders on the standard."
 
 
 def sheet_memory(
@@ -89,13 +89,13 @@ def _toric(
     builder = Builder()
     if published:
         checks = schedules.in_index_order(checks, L)
-        builder = Builder(schedule=schedules.CASCADE, watched=[basis])
+        builder = Builder(watched=[basis])
     layout = replace(layout, checks=checks)
     turns = [[check for check in checks if check.sheet == sheet] for sheet in sheets]
     circuit = memory_circuit(
         layout, basis, rounds, noise, builder=builder, turns=turns, perfect_ends=published
     )
-    notes = [CASCADE_NOTE] if published else []
+    notes = [_HALVED] if published else []
     return fccbench.Experiment(circuit, rounds=rounds, code=layout.code(), notes=notes)
 
 
@@ -104,7 +104,7 @@ def _planar(
 ) -> fccbench.Experiment:
     published = protocol == "published"
     layout = layout_of(layers, schedules.INTERLEAVED_ORDER if published else DIAGONAL)
-    builder = Builder(schedule=schedules.INTERLEAVED if published else schedules.PARALLEL)
+    builder = Builder(like_stim=published)
     return fccbench.Experiment(
         memory_circuit(layout, basis, rounds, noise, builder=builder),
         noise_options={"idle": 0.0, "channel": "depolarising"} if published else {},

@@ -58,7 +58,7 @@ class Stage:
         if self.published:
             # A patch does not wrap round, so number its vertices in a lattice with room to spare.
             self.checks = schedules.in_index_order(self.checks, L + 2 * seams[0].planar)
-            self.builder = Builder(schedule=schedules.CASCADE, watched=[basis])
+            self.builder = Builder(watched=[basis])
 
     def merge(self, seam: Seam) -> Records:
         """A merge and the plain rounds after it. Returns the outcome."""

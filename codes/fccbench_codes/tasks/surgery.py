@@ -81,9 +81,10 @@ def _surgery(stage: Stage) -> fccbench.Experiment:
         builder.observe(outcome, "outcome")
     for group, logical in _logicals(seam, stage.layers, basis, stage.published):
         builder.observe((records[qubit] for qubit in logical), group)
+    published_notes = [_UNSCORED, _REBUILT] if seam.planar else [_UNSCORED]
     return stage.experiment(
         distance_grows=not scores_outcome or stage.merge_rounds >= seam.size,
-        notes=[_UNSCORED, _REBUILT][: stage.published * (1 + seam.planar)],
+        notes=published_notes if stage.published else [],
     )
 
 
