@@ -1,0 +1,1 @@
+"""The parameters and distances of codes and circuits."""

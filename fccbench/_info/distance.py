@@ -1,0 +1,104 @@
+"""Distances: a set of faults as witness from above, and an exhaustive argument from below."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import stim
+from scipy import sparse
+
+from fccbench._experiment.code import CssCode
+from fccbench._info.search import Search
+from fccbench._problem.problem import Problem
+
+Model = tuple[sparse.csc_matrix, sparse.csc_matrix]  # detectors and observables, by fault
+
+STEPS = 200_000_000  # of the exhaustive search: some seconds
+_OBSERVABLES_TRIED = 8
+
+
+@dataclass(frozen=True)
+class Distance:
+    """Bounds on the fewest faults that flip an observable and no detector."""
+
+    lower: int
+    upper: int
+
+    @property
+    def proven(self) -> bool:
+        return self.lower == self.upper
+
+
+def code_distance(code: CssCode, *, steps: int = STEPS) -> Distance | None:
+    """The weight of the lightest logical operator. None if there is no logical qubit."""
+    sides = [(code.hz, code.logical_z), (code.hx, code.logical_x)]
+    return _distance([(checks.tocsc(), logicals.tocsc()) for checks, logicals in sides], steps)
+
+
+def fault_distance(problem: Problem, *, steps: int = STEPS) -> Distance | None:
+    """The circuit's distance. None if no faults can flip an observable unseen."""
+    unseen = np.diff(problem.check_matrix.indptr) == 0
+    if problem.observable_matrix[:, unseen].nnz:
+        return Distance(1, 1)
+    parts = (part for part in _smallest_equivalent(problem).components if part.num_observables)
+    return _distance([(part.check_matrix, part.observable_matrix) for part in parts], steps)
+
+
+def _smallest_equivalent(problem: Problem) -> Problem:
+    """The observables' basis alone, if what each fault does there is a whole fault by itself."""
+    part = problem.basis_part
+    outside = np.setdiff1d(np.arange(problem.num_detectors), part.detectors)
+    whole = part.faults[problem.check_matrix[outside].getnnz(axis=0) == 0]
+    all_whole = len(np.unique(whole[whole >= 0])) == part.num_faults
+    all_seen = not problem.observable_matrix[:, part.faults < 0].nnz
+    return part if all_whole and all_seen else problem
+
+
+def _distance(models: Sequence[Model], steps: int) -> Distance | None:
+    """The least distance of independent models."""
+    witnesses = [_shortest_in_graph(*model) for model in models]
+    # In a graph the shortest witness is the distance. The others need a search below it.
+    open_models = [model for model in models if model[0].getnnz(axis=0).max(initial=0) > 2]
+    if not any(witnesses):
+        witnesses = [weight for model in open_models for weight in _solved_weights(*model)]
+    upper = min(filter(None, witnesses), default=None)
+    if upper is None:
+        return None
+
+    searches = [Search(*model, steps // len(open_models)) for model in open_models]
+    for weight in range(1, upper):
+        results = [search.finds(weight) for search in searches]
+        if True in results:
+            return Distance(weight, weight)
+        if None in results:
+            return Distance(weight, upper)
+    return Distance(upper, upper)
+
+
+def _shortest_in_graph(checks: sparse.csc_matrix, observables: sparse.csc_matrix) -> int | None:
+    """The fewest faults that do it, among those with at most two detectors."""
+    lines = [
+        " ".join(["error(0.1)", *(f"D{d}" for d in detectors), *(f"L{o}" for o in flips)])
+        for detectors, flips in zip(checks.T.tolil().rows, observables.T.tolil().rows, strict=True)
+        if len(detectors) <= 2
+    ]
+    try:
+        return len(stim.DetectorErrorModel("\n".join(lines)).shortest_graphlike_error())
+    except ValueError:  # there is none
+        return None
+
+
+def _solved_weights(checks: sparse.csc_matrix, observables: sparse.csc_matrix) -> Iterator[int]:
+    """The sizes of sets that BP+OSD finds, each asked to flip one observable and no detector."""
+    from ldpc import BpOsdDecoder
+
+    def solve(row: sparse.csr_matrix) -> int:
+        matrix = sparse.vstack([checks, row], format="csr", dtype=np.uint8)
+        wanted = np.zeros(matrix.shape[0], np.uint8)
+        wanted[-1] = 1
+        decoder = BpOsdDecoder(matrix, error_rate=0.01, max_iter=10, bp_method="minimum_sum")
+        faults = decoder.decode(wanted)
+        return int(faults.sum()) if np.array_equal(matrix @ faults % 2, wanted) else 0
+
+    return itertools.islice(filter(None, map(solve, observables.tocsr())), _OBSERVABLES_TRIED)

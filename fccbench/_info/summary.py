@@ -1,0 +1,97 @@
+"""What `fccbench info` reports, as dictionaries that JSON can hold."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import stim
+
+from fccbench._errors import InputError
+from fccbench._experiment import building
+from fccbench._experiment.code import CssCode
+from fccbench._info.distance import Distance, code_distance, fault_distance
+from fccbench._plugins.options import Options
+from fccbench._plugins.registry import Registry
+from fccbench._problem.problem import Problem
+
+
+def describe_code(
+    registry: Registry, name: str, L: int, given: Mapping[str, Any]
+) -> dict[str, Any]:
+    entry = registry.codes[name]
+    options = Options(entry.build, fixed=1, kind=f"option of {name}")
+    params = options.convert(given)
+    with building._blaming(entry):
+        code = entry.build(L, **params)
+    if not isinstance(code, CssCode):
+        raise InputError(f"code {name} of {entry.plugin} must return an fccbench.CssCode")
+    heading = {"code": name, "L": L, "params": options.defaults | params}
+    return {**heading, **_of_code(code), "fault_distance": None}
+
+
+def describe_task(
+    registry: Registry, name: str, L: int, p: float, given: Mapping[str, Any]
+) -> dict[str, Any]:
+    if p == 0:
+        raise InputError("p=0 leaves no faults to count: use a rate above 0, or leave -p out")
+    built = building.build(registry, name, L, p, given)
+    experiment, problem = built.experiment, Problem(built.circuit)
+    with building._blaming(registry.tasks[name]):
+        facts = dict(experiment.facts()) if experiment.facts else {}
+    return {
+        "task": name,
+        "L": L,
+        "p": p,
+        "params": built.params,
+        **(_of_code(experiment.code) if experiment.code else dict.fromkeys(("n", "k", "distance"))),
+        "rounds": experiment.rounds,
+        **_count_operations(experiment.circuit),
+        "detectors": problem.num_detectors,
+        "observables": problem.num_observables,
+        "error_mechanisms": problem.num_faults,
+        **_bounds("fault_distance", fault_distance(problem)),
+        "facts": facts,
+        "notes": list(experiment.notes),
+    }
+
+
+def _of_code(code: CssCode) -> dict[str, Any]:
+    from ldpc import mod2
+
+    described: dict[str, Any] = {"n": code.n, "k": code.k, "rate": code.k / code.n}
+    for basis, checks in (("z", code.hz), ("x", code.hx)):
+        described[f"{basis}_checks"] = checks.shape[0]
+        described[f"{basis}_rank"] = int(mod2.rank(checks)) if checks.nnz else 0
+        described[f"{basis}_check_weights"] = np.unique(checks.getnnz(axis=1)).tolist()
+    distance = code_distance(code)
+    if distance and code.logical_z.shape[0] < code.k:  # a logical left out may be lighter
+        distance = Distance(1, distance.upper)
+    return described | _bounds("distance", distance)
+
+
+def _bounds(name: str, distance: Distance | None) -> dict[str, Any]:
+    if distance is None:
+        return {name: None}
+    return {
+        name: distance.upper,
+        f"{name}_status": "proven" if distance.proven else "upper bound",
+        f"{name}_at_least": distance.lower,
+    }
+
+
+def _count_operations(circuit: stim.Circuit) -> dict[str, int]:
+    qubits: set[int] = set()
+    counts = Counter({"one_qubit_gates": 0, "two_qubit_gates": 0, "resets": 0})
+    for instruction in circuit.flattened():
+        gate = stim.gate_data(instruction.name)
+        if gate.name == "I" or not (gate.is_unitary or gate.is_reset or gate.produces_measurements):
+            continue
+        for group in instruction.target_groups():
+            touched = [target.value for target in group if target.qubit_value is not None]
+            qubits.update(touched)
+            counts["resets"] += gate.is_reset
+            if gate.is_unitary and len(touched) == len(group):  # feedback is no gate
+                counts["one_qubit_gates"] += len(touched) == 1
+                counts["two_qubit_gates"] += len(touched) == 2
+    return {"qubits": len(qubits), **counts, "measurements": circuit.num_measurements}
