@@ -1,0 +1,1 @@
+"""The compiled algorithms that the built-in Numba decoders share."""

@@ -1,0 +1,107 @@
+"""Bit-packed Gaussian elimination on the detectors that a shot has touched so far.
+
+Each touched detector gets a row, and with it a slot in a basis. The slot is *open* while it
+holds the detector's own unit vector, and closed once a fault has taken it. Invariant:
+`transform[row]` is that detector, and `residual` is the events, written in this basis. So the
+faults in the basis explain the events exactly when `residual` has no open slot.
+
+Rows joined by faults of the basis form a cluster, a ring by `next`. A pivot changes no other.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fccbench_decoders.kernels.bits import lowest_bit
+from fccbench_decoders.kernels.compiling import helper
+from fccbench_decoders.kernels.sparse import Lists, entries
+
+NONE = -1
+ROW = np.dtype([(name, np.int64) for name in ("detector", "cluster", "next", "fault", "best")])
+SIZES = np.dtype([(name, np.int64) for name in ("rows", "words", "shot")])
+
+
+class Basis(NamedTuple):
+    """A check matrix both ways round, and the state of the elimination. Bits are in int64."""
+
+    detectors: Lists  # of each fault
+    faults: Lists  # of each detector
+    signatures: np.ndarray  # of each fault's observables
+    row_of: np.ndarray
+    rows: np.ndarray
+    sizes: np.ndarray
+    transform: np.ndarray
+    residual: np.ndarray
+    open: np.ndarray
+    reduced: np.ndarray  # the fault last given to `reduce`
+
+
+@helper
+def clear(basis: Basis) -> None:
+    """Starts a shot."""
+    sizes = basis.sizes[0]
+    for row in range(sizes.rows):
+        basis.row_of[basis.rows[row].detector] = NONE
+    for word in range(sizes.words):
+        basis.residual[word] = basis.open[word] = 0
+    sizes.rows = sizes.words = 0
+    sizes.shot += 1
+
+
+@helper
+def touch(basis: Basis, detector: int) -> int:
+    """Gives a detector a row, in a cluster of its own."""
+    sizes = basis.sizes[0]
+    index = sizes.rows
+    sizes.rows, sizes.words = index + 1, (index >> 6) + 1
+    row = basis.rows[index]
+    row.detector, row.cluster, row.next, row.fault, row.best = detector, index, index, NONE, NONE
+    for word in range(basis.transform.shape[1]):
+        basis.transform[index, word] = 0
+    basis.transform[index, index >> 6] = 1 << (index & 63)
+    basis.open[index >> 6] |= 1 << (index & 63)
+    basis.row_of[detector] = index
+    return index
+
+
+@helper
+def reduce(basis: Basis, fault: int) -> int:
+    """Writes a fault, all of whose detectors have rows, in the basis.
+
+    Returns an open slot that it needs, or NONE if it is a sum of the faults there.
+    """
+    slot = NONE
+    for word in range(basis.sizes[0].words):
+        bits = 0
+        for detector in entries(basis.detectors, fault):
+            bits ^= basis.transform[basis.row_of[detector], word]
+        basis.reduced[word] = bits
+        if bits & basis.open[word]:
+            slot = 64 * word + lowest_bit(bits & basis.open[word])
+    return slot
+
+
+@helper
+def pivot(basis: Basis, fault: int, slot: int) -> None:
+    """Puts the fault last reduced into one of the slots that it uses."""
+    rows, word, bit = basis.rows, slot >> 6, 1 << (slot & 63)
+    basis.reduced[word] ^= bit
+    basis.open[word] &= ~bit
+    rows[slot].fault = fault
+    if basis.residual[word] & bit:
+        for index in range(basis.sizes[0].words):
+            basis.residual[index] ^= basis.reduced[index]
+    row = slot
+    while True:
+        if basis.transform[row, word] & bit:
+            for index in range(basis.sizes[0].words):
+                basis.transform[row, index] ^= basis.reduced[index]
+        row = rows[row].next
+        if row == slot:
+            break
+    for detector in entries(basis.detectors, fault):
+        joined = row = basis.row_of[detector]
+        if rows[joined].cluster != rows[slot].cluster:
+            while rows[row].cluster != rows[slot].cluster:
+                rows[row].cluster, row = rows[slot].cluster, rows[row].next
+            rows[slot].next, rows[joined].next = rows[joined].next, rows[slot].next

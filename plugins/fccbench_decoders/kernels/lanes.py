@@ -1,0 +1,108 @@
+"""A vector of float32 for kernels, one lane a shot.
+
+It is LLVM's generic vector type, which becomes AVX, SSE or NEON as the processor allows. Every
+operation is plain IEEE arithmetic within a lane, so a lane's result depends neither on the other
+lanes nor on the instruction set. `+ - * /` work on two vectors.
+"""
+
+import operator
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 8
+_BYTES = 4 * WIDTH
+_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+_BITS = ir.IntType(WIDTH)
+
+
+class _LanesType(types.Type):
+    pass
+
+
+_LANES = _LanesType("fccbench_lanes")
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def vectors(count: int) -> np.ndarray:
+    """float32 (count, WIDTH) of ones, aligned so that no row straddles two cache lines."""
+    spare = np.ones((count + 1) * WIDTH, np.float32)
+    start = -spare.ctypes.data % _BYTES // spare.itemsize
+    return spare[start : start + count * WIDTH].reshape(count, WIDTH)
+
+
+def _define_operator(symbol: Any, instruction: str) -> None:
+    def result_type(left: Any, right: Any) -> Any:
+        return _LANES if left == right == _LANES else None
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        return getattr(builder, instruction)(*operands)
+
+    type_callable(symbol)(lambda context: result_type)
+    lower_builtin(symbol, _LanesType, _LanesType)(emit)
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
+
+
+def _row_pointer(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, operands[0]).data
+    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [operands[1]])
+
+
+@intrinsic
+def load(typing: Any, array: Any, row: Any) -> Any:
+    """A row of an array made by `vectors`."""
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        return builder.load(_row_pointer(context, builder, signature, operands), align=4)
+
+    return _LANES(array, types.intp), emit
+
+
+@intrinsic
+def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
+    """Overwrites a row of an array made by `vectors`."""
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        builder.store(operands[2], _row_pointer(context, builder, signature, operands), align=4)
+
+    return types.void(array, types.intp, _LANES), emit
+
+
+@intrinsic
+def spread(typing: Any, number: Any) -> Any:
+    """A number in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        first = builder.insert_element(_VECTOR(ir.Undefined), operands[0], ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+    return _LANES(types.float32), emit
+
+
+@intrinsic
+def choose(typing: Any, left: Any, right: Any, if_greater: Any, otherwise: Any) -> Any:
+    """In each lane, `if_greater if left > right else otherwise`."""
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *operands[:2]), *operands[2:])
+
+    return _LANES(_LANES, _LANES, _LANES, _LANES), emit
+
+
+@intrinsic
+def lanes_greater(typing: Any, left: Any, right: Any) -> Any:
+    """An integer with a bit for each lane in which `left > right`; lane 0 is the lowest bit."""
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">", *operands), _BITS)
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(_LANES, _LANES), emit
