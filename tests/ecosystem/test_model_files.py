@@ -1,0 +1,99 @@
+import gzip
+
+import pytest
+import stim
+
+from fccbench import InputError
+from fccbench._files.models import describe_name, read_model
+
+CIRCUIT = (
+    "R 0\nREPEAT 2 {\n  X_ERROR(0.1234567891) 0\n  M 0\n}\nOBSERVABLE_INCLUDE[a#b](0) rec[-1]\n"
+)
+DEM = "repeat 2 {\n  error(0.1) D0 D1 ^ D2 L0\n  shift_detectors 1\n}\ndetector(1, 2) D0\n"
+ACCENTS = "# modèle {é}\n"
+
+SAVED = {
+    "mark": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: (ACCENTS + text).encode("utf-16"),
+    "utf-16-le, no mark": lambda text: text.encode("utf-16-le"),
+    "utf-16-be, no mark": lambda text: text.encode("utf-16-be"),
+    "utf-32": lambda text: text.encode("utf-32"),
+    "crlf": lambda text: text.replace("\n", "\r\n").encode(),
+    "cr": lambda text: (ACCENTS + text).replace("\n", "\r").encode(),
+    "trailing spaces": lambda text: text.replace("\n", " \t\n").encode(),
+    "no-break spaces": lambda text: text.replace(" ", "\xa0").encode(),
+    "no last newline": lambda text: text.rstrip().encode(),
+    "accents": lambda text: text.replace("\n", " " + ACCENTS).encode(),
+    "code page": lambda text: (ACCENTS + text).encode("cp1252"),
+}
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_a_model_is_the_same_however_it_was_saved(tmp_path, way):
+    path = tmp_path / "a model é"
+    path.write_bytes(SAVED[way](CIRCUIT))
+    assert read_model(path, "circuit") == stim.Circuit(CIRCUIT)
+    path.write_bytes(SAVED[way](DEM))
+    assert read_model(path, "dem") == stim.DetectorErrorModel(DEM)
+
+
+@pytest.mark.parametrize(
+    ("kind", "content", "cause"),
+    [
+        ("circuit", DEM.encode(), "use --dem"),
+        ("dem", CIRCUIT.encode(), "use --circuit"),
+        ("circuit", b"# nothing\n", "no instructions"),
+        ("circuit", b"H 0\n\nREPEAT 2 {\nHADAMARD 0\n}", "line 4, 'HADAMARD 0'"),
+        ("circuit", b"REPEAT 2 {\nH 0\n", "Unterminated"),
+        ("circuit", b"H[unclosed", "line 1"),
+        ("circuit", "H[é] 0".encode("cp1252"), "save it as UTF-8"),
+        ("dem", "error(1e−3) D0".encode(), "outside ASCII"),
+        ("dem", b"error(1.5) D0", "line 1"),
+        ("dem", bytes(range(256)), "not text"),
+        ("dem", gzip.compress(DEM.encode()), "gzip"),
+        ("circuit", b"REPEAT 1000000000000 {\nM 0\nDETECTOR rec[-1]\n}", "limit of"),
+        ("circuit", b"REPEAT 1 {\n" * 100_000, "limit of 64"),
+        ("dem", b"error(0.1) D4000000000", "limit of"),
+        ("dem", b"error(0.1) D99999999999999999999999", "limit of"),
+        ("dem", b"repeat 99999999999 {\nerror(0.1) D0\n}", "limit of"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_bad_model_is_refused_with_its_file_and_cause(tmp_path, kind, content, cause):
+    (path := tmp_path / "bad").write_bytes(content)
+    with pytest.raises(InputError, match=cause) as caught:
+        read_model(path, kind)
+    assert str(path) in str(caught.value)
+    assert "\n" not in str(caught.value)
+
+
+def test_a_path_that_is_not_a_file_is_refused(tmp_path):
+    with pytest.raises(InputError, match="there is no file"):
+        read_model(tmp_path / "absent.stim", "circuit")
+    with pytest.raises(InputError, match="cannot be read"):
+        read_model(tmp_path, "circuit")
+
+
+@pytest.mark.parametrize(
+    ("name", "described"),
+    [
+        ("d=5,p=0.001.stim", ("circuit", 5, 0.001, {})),
+        ("d=5,p=0.001", ("circuit", 5, 0.001, {})),
+        ("p=1e-3, L=4.dem", ("dem", 4, 0.001, {})),
+        ("d=9/model.dem", ("model", None, None, {})),
+        ("surface_code_d=3_p=0.01.stim.txt", ("surface_code", 3, 0.01, {})),
+        ("r=9,d=3,p=0.01,c=a_b,q=17.stim", ("circuit", 3, 0.01, {"c": "a_b", "r": "3d"})),
+        (
+            "d=3,rounds=10,grid=4,gap=0.5.stim",
+            ("circuit", 3, None, {"rounds": 10, "grid": 4, "gap": 0.5}),
+        ),
+    ],
+)
+def test_names(name, described):
+    assert describe_name(name) == described
+
+
+@pytest.mark.parametrize("name", ["d=3,L=5", "d=five", "d=3,p=0,001", "p=nan", "p=2"])
+def test_an_ambiguous_name_is_refused(name):
+    with pytest.raises(InputError, match=name):
+        describe_name(f"{name}.stim")
