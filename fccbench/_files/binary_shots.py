@@ -73,7 +73,7 @@ def _check_size(stream: io.BufferedReader, layout: Layout, name: str, size: int,
 def read_r8(stream: io.BufferedReader, layout: Layout) -> Iterator[np.ndarray]:
     """The lengths of the runs of 0s before each 1. Every shot has an extra 1 at its end."""
     stride, done = layout.width + 1, 0
-    runs = np.zeros(0, np.uint8)
+    runs: np.ndarray = np.zeros(0, np.uint8)
     while chunk := stream.read(1 << 15):  # at most 2**23 bits
         runs = np.concatenate([runs, np.frombuffer(chunk, np.uint8)])
         ends, is_one = (

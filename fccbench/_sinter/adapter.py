@@ -5,12 +5,11 @@ import functools
 import importlib
 import inspect
 import os
+import pickle
 import re
 import sys
 from collections.abc import Callable, Mapping
 from typing import Any
-
-import cloudpickle
 
 from fccbench._errors import Decline, InputError, describe, unknown
 from fccbench._problem.problem import Problem
@@ -66,8 +65,10 @@ class Factory:
             return self._decoder
         # A compiled class shows its settings only in its pickle.
         with contextlib.suppress(Exception):  # the runner reports one that cannot be pickled
-            state = self._decoder.__reduce_ex__(cloudpickle.DEFAULT_PROTOCOL)[2:3]
-            return functools.partial(type(self._decoder), state)
+            kind: Callable[..., Any] = type(self._decoder)
+            return functools.partial(
+                kind, self._decoder.__reduce_ex__(pickle.HIGHEST_PROTOCOL)[2:3]
+            )
         return self._decoder
 
     def __call__(self, problem: Problem) -> Wrapped:

@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 import sinter
+import stim
 from entrants import BUILT_IN, bits, build, dem, failures, generated, sampled
 
 import fccbench
@@ -129,7 +130,23 @@ def test_hyperedges_reach_a_matching_decoder():
     assert "1 of 4 faults" in decoder.notes[0]
 
 
-def test_splitting_them_changes_no_fault():
+def test_a_circuit_that_stim_cannot_decompose_is_given_as_edges():
+    circuit = stim.Circuit(
+        "E(0.1) X0 X1 X2\nM 0 1 2\nDETECTOR rec[-1]\nDETECTOR rec[-2]\nDETECTOR rec[-3]\n"
+        "OBSERVABLE_INCLUDE(0) rec[-1]"
+    )
+    model, notes = model_for_sinter(fccbench.Problem(circuit))
+    assert max(sum(t.is_relative_detector_id() for t in g) for g in model[0].target_groups()) == 2
+    assert fccbench.Problem(model).dem == fccbench.Problem(circuit).dem
+    assert "1 of them split by force" in notes[0]
+
+
+def test_parallel_edges_that_would_mislead_pymatching_are_noted():
+    _, notes = model_for_sinter(fccbench.Problem(dem("error(0.001) D0 L0; error(0.3) D0")))
+    assert "different observables: 1" in notes[0]
+
+
+def test_splitting_hyperedges_changes_no_fault():
     problem = fccbench.Problem(
         dem("error(0.1) D0 D1 D2 L0; error(0.01) D0 D1 D2; error(0.3) D0 L1; error(0.2) L1")
     )
