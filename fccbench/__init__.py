@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 from fccbench._decoding.calling import Decoder, decode
 from fccbench._errors import Decline, InputError
-from fccbench._experiment.code import CssCode
 from fccbench._experiment.experiment import Experiment
 from fccbench._experiment.limits import check_size
 from fccbench._jit import jit
@@ -16,6 +15,7 @@ from fccbench._problem.problem import Part, Problem
 
 if TYPE_CHECKING:
     from fccbench._api import build_problem, leaderboard, run
+    from fccbench._experiment.code import CssCode
     from fccbench._sinter.export import sinter_decoders
     from fccbench._studies.compare import compare
     from fccbench._studies.estimate import estimate
@@ -50,6 +50,7 @@ _LAZY = {
     "build_problem": "_api",
     "leaderboard": "_api",
     "run": "_api",
+    "CssCode": "_experiment.code",
     "sinter_decoders": "_sinter.export",
     "compare": "_studies.compare",
     "estimate": "_studies.estimate",

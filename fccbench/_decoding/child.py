@@ -23,10 +23,12 @@ def serve(parent: int) -> None:
         pickle.dump((kind, value), replies, pickle.HIGHEST_PROTOCOL)
         replies.flush()
 
-    _report_compilation(lambda started: reply("compiling", started))
+    listening = False
     with contextlib.suppress(EOFError, BrokenPipeError):
         while True:
             function, arguments = pickle.load(requests)
+            if not listening and (listening := "numba" in sys.modules):
+                _report_compilation(lambda started: reply("compiling", started))
             reply(*_outcome(function, arguments))
 
 

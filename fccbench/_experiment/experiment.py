@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import stim
 
-from fccbench._experiment.code import CssCode
+if TYPE_CHECKING:
+    from fccbench._experiment.code import CssCode
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,6 @@ class Experiment:
     rounds: int = 1
     distance_grows: bool = True
     logical_qubits: int | None = None
-    code: CssCode | None = None
+    code: "CssCode | None" = None
     notes: Sequence[str] = ()
     facts: Callable[[], Mapping[str, Any]] | None = None

@@ -1,10 +1,10 @@
 """The four hooks. Each is handed a sink and adds to it."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import pluggy
 
-from fccbench._experiment.code import CssCode
 from fccbench._plugins.sinks import DecoderSink, Sink, TaskSink
 
 hookspec = pluggy.HookspecMarker("fccbench")
@@ -22,7 +22,7 @@ def fccbench_noise_models(sink: Sink) -> None:
 
 
 @hookspec
-def fccbench_tasks(sink: TaskSink, codes: Mapping[str, Callable[..., CssCode]]) -> None:
+def fccbench_tasks(sink: TaskSink, codes: Mapping[str, Callable[..., Any]]) -> None:
     """Adds tasks: `sink.add(name, build)`, where `build(L, **parameters)` is an `Experiment`.
 
     `codes` holds the builder of every code that any plugin added.

@@ -76,7 +76,7 @@ def local_imports(file: Path, root: Path, package: str | None = None) -> list[Pa
     """
     found = [file]
     for path in found:
-        for name in _imported_names(path, root):
+        for name in _imported_names(path.read_bytes(), path.relative_to(root)):
             if package in (None, name[0]) and name[0] != "fccbench":
                 for depth in range(1, len(name) + 1):
                     base = root.joinpath(*name[:depth])
@@ -85,14 +85,15 @@ def local_imports(file: Path, root: Path, package: str | None = None) -> list[Pa
     return found
 
 
-def _imported_names(path: Path, root: Path) -> list[list[str]]:
+@functools.cache
+def _imported_names(source: bytes, path: Path) -> list[list[str]]:
     names = []
     with contextlib.suppress(SyntaxError, ValueError):
-        for node in ast.walk(ast.parse(path.read_bytes())):
+        for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.Import):
                 names += [alias.name.split(".") for alias in node.names]
             elif isinstance(node, ast.ImportFrom):
-                base = list(path.relative_to(root).parts[: -node.level]) if node.level else []
+                base = list(path.parts[: -node.level]) if node.level else []
                 base += node.module.split(".") if node.module else []
                 names += [[*base, alias.name] for alias in node.names]
     return names

@@ -1,12 +1,17 @@
 """The one converter: from stim's error models to a table of faults, and back to text."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
+from typing import TYPE_CHECKING
 
 import numpy as np
 import stim
-from scipy import sparse
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 # What a fault flips: its detectors in order, and its observables as the bits of an integer.
 Effect = tuple[tuple[int, ...], int]
@@ -104,6 +109,8 @@ def bits_of(mask: int) -> list[int]:
 
 
 def matrix_of(columns: Sequence[Sequence[int]], height: int) -> sparse.csc_matrix:
+    from scipy import sparse  # late, so that a decoder's process starts quickly
+
     starts = np.zeros(len(columns) + 1, np.int64)
     np.cumsum(np.fromiter(map(len, columns), np.int64, len(columns)), out=starts[1:])
     rows = np.fromiter(chain.from_iterable(columns), np.int32, starts[-1])

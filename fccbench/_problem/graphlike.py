@@ -1,12 +1,14 @@
 """The graphlike view: every fault as edges, with a count of what that cost."""
 
+from __future__ import annotations
+
 import functools
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import stim
-from scipy import sparse
 
 from fccbench._problem.faults import (
     Effect,
@@ -18,6 +20,9 @@ from fccbench._problem.faults import (
     write_dem,
 )
 from fccbench._problem.splitting import Splitter
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 _NEVER = 1e-30
 

@@ -1,21 +1,26 @@
 """Cutting a table of faults into smaller ones."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
 from fccbench._problem.faults import NOTHING, Effect, bits_of
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 
 def component_of_detectors(check_matrix: sparse.csc_matrix) -> np.ndarray:
     """For each detector, the number of its component: a fault's detectors all share one."""
-    from scipy.sparse import csgraph
+    from scipy.sparse import coo_matrix, csgraph
 
     count = check_matrix.shape[0]
     starts, detectors = check_matrix.indptr, check_matrix.indices
     firsts = detectors[np.repeat(starts[:-1], np.diff(starts))]
-    links = sparse.coo_matrix((np.ones(len(firsts), bool), (firsts, detectors)), (count, count))
+    links = coo_matrix((np.ones(len(firsts), bool), (firsts, detectors)), (count, count))
     return csgraph.connected_components(links, directed=False)[1]
 
 

@@ -1,14 +1,15 @@
 """`Problem`: everything that a decoder may know before it sees a shot."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import stim
-from scipy import sparse
 
 from fccbench._errors import InputError
 from fccbench._experiment.limits import check_model
@@ -26,6 +27,9 @@ from fccbench._problem.graphlike import Decomposed, Graphlike
 from fccbench._problem.labels import Labels, read_labels, select_labels
 from fccbench._problem.parts import Restriction, component_of_detectors, indices_by_value
 from fccbench._problem.text import ModelText
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 
 class Problem:
@@ -99,7 +103,7 @@ class Problem:
         return view
 
     @cached_property
-    def components(self) -> tuple["Part", ...]:
+    def components(self) -> tuple[Part, ...]:
         """The parts that share no fault. Their predictions combine by XOR.
 
         Every detector is in one. A fault with no detector is in none.
@@ -108,11 +112,11 @@ class Problem:
         return tuple(Part(self, detectors) for detectors in indices_by_value(numbers))
 
     @cached_property
-    def basis_part(self) -> "Part":
+    def basis_part(self) -> Part:
         """The part on the detectors of the observables' basis, or on all if they have two."""
         return Part(self, np.flatnonzero(self._in_basis))
 
-    def part(self, detectors: Sequence[int] | np.ndarray) -> "Part":
+    def part(self, detectors: Sequence[int] | np.ndarray) -> Part:
         """The problem as seen by some detectors alone: their indices, or a bool mask."""
         chosen = np.asarray(detectors)
         every = np.arange(self.num_detectors)

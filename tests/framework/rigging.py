@@ -61,7 +61,7 @@ def start(*words, **options):
     return subprocess.Popen(command, **pipes | options)
 
 
-def wait_until(condition, seconds=120):
+def wait_until(condition, seconds=60):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "waited too long"
