@@ -16,7 +16,7 @@ from matplotlib.lines import Line2D
 from fccbench._report.charts import Chart, Series
 
 _INK = "#101418"  # on the page it becomes the colour of the text, light or dark
-_DASHES = ("-", "--", ":", "-.")
+_DASHES: Any = ("-", "--", ":", "-.")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SETTINGS: Any = {
     "axes.edgecolor": _INK,
@@ -70,8 +70,8 @@ def _saved(figure: Figure, kind: str, **options: Any) -> bytes:
 
 def _figure(chart: Chart) -> Figure:
     # Fixed margins: a layout engine would draw everything twice.
-    figure = Figure(figsize=(3.8, 2.9))
-    axes = figure.add_axes((0.17, 0.16, 0.8, 0.81), xlabel=chart.x_label, ylabel=chart.y_label)
+    figure = Figure(figsize=(4.2, 3.1))
+    axes = figure.add_axes((0.19, 0.16, 0.78, 0.81), xlabel=chart.x_label, ylabel=chart.y_label)
     xs = sorted({mark.x for series in chart.series for mark in series.marks})
     axes.set_yscale("log")
     axes.set_ylim(*_log_ticks(axes.yaxis, *chart.y_span))
@@ -99,7 +99,7 @@ def _figure(chart: Chart) -> Figure:
 
 
 def _draw(axes: Axes, series: Series, shift: float, dash: Any) -> None:
-    style: dict[str, Any] = {"color": series.style.colour, "markersize": 4.5, "linewidth": 1.2}
+    style: dict[str, Any] = {"color": series.style.colour, "markersize": 5, "linewidth": 1.2}
     known = [mark for mark in series.marks if mark.y]
     xs = [mark.x + shift for mark in known]
     axes.plot(xs, [m.y or 0 for m in known], marker=series.style.marker, linestyle=dash, **style)
@@ -119,9 +119,8 @@ def _log_ticks(axis: Axis, low: float, high: float) -> tuple[float, float]:
     decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     for steps in ((1,), (1, 3), (1, 2, 5), ()):
         ticks = [step * 10.0**decade for decade in decades for step in steps]
-        ticks = [
-            t for t in ticks or ticker.MaxNLocator(4).tick_values(low, high) if low <= t <= high
-        ]
+        ticks = ticks or list(ticker.MaxNLocator(4).tick_values(low, high))
+        ticks = [tick for tick in ticks if low <= tick <= high]
         if len(ticks) >= 3:
             break
     ticks = ticks[:: len(ticks) // 8 + 1]

@@ -15,6 +15,7 @@ from fccbench._report.styles import Style, decoder_styles
 from fccbench._statistics.rows import Row
 
 _HERE = Path(__file__).parent
+_FEW_TABLES = 4
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _TITLE = "fccbench leaderboard"
 _INTRODUCTION = (
@@ -82,14 +83,15 @@ def _section(
             tag("div", (page_tables.decoder_name(d, styles) for d in decoders), class_="legend"),
             tag("div", (_figure(chart, drawn) for chart in charts), class_="figures"),
         ]
+    tables = [page_tables.board_table(board, styles) for board in boards.boards(family)]
+    fits = page_tables.fit_table(family, styles)
     return tag(
         "section",
         tag("h2", wording.family_title(family[0])),
         tag("p", wording.assignments(family[0]["params"]), class_="faint"),
         (tag("p", note, class_="warning") for note in boards.task_notes(family)),
-        (page_tables.board_table(board, styles) for board in boards.boards(family)),
-        page_tables.fit_table(family, styles),
-        figures,
+        # Many tables would bury the figures, which then say more.
+        [figures, fits, tables] if len(tables) > _FEW_TABLES else [tables, fits, figures],
         id=f"task-{number}",
     )
 

@@ -45,13 +45,8 @@ def board_table(board: Sequence[Row], styles: Styles) -> Content:
             return Cell(decoder_name(row["decoder"], styles), row["decoder"], "name")
         return Cell(column.text(row), column.order(row) if column.text(row) else None)
 
-    lines = [
-        (
-            "best" if row["rank"] == 1 < len(board) else row["status"],
-            [cell(c, row) for c in columns],
-        )
-        for row in board
-    ]
+    kinds = ["best" if row["rank"] == 1 < len(board) else row["status"] for row in board]
+    lines = zip(kinds, ([cell(column, row) for column in columns] for row in board), strict=True)
     remarks = [tag("li", line) for line in boards.remarks(board)]
     origins = tag("dl", (_origin(row, styles) for row in board))
     return [

@@ -10,7 +10,6 @@ from rich.text import Text
 
 from fccbench._errors import one_line
 from fccbench._report import boards, wording
-from fccbench._report.wording import printable
 from fccbench._statistics.rows import Row
 
 WIDTH = 100
@@ -29,8 +28,7 @@ def print_leaderboard(rows: Sequence[Row]) -> None:
             print_table(wording.title(board[0]), headings, cells, names=columns.index(boards.NAME))
             print_lines(boards.remarks(board))
             for row in board:
-                if row["replay"]:  # never folded, so that it can be pasted
-                    print(f"replay {one_line(row['decoder'])}: {printable(row['replay'])}")
+                print_replay(row)
             marked |= sum(row["pareto"] is not None for row in board) > 1
             print()
         _print_fits(family)
@@ -65,6 +63,11 @@ def print_lines(lines: Iterable[str], *, style: str = "") -> None:
     console = _console()
     for line in lines:
         console.print(Text(one_line(line, 2000), style=style))
+
+
+def print_replay(row: Row) -> None:
+    if row["replay"]:  # never folded, so that it can be pasted
+        print(f"replay {one_line(row['decoder'])}: {wording.printable(row['replay'])}")
 
 
 def _console() -> Console:

@@ -18,10 +18,10 @@ class Standing:
 
 
 def standings(records: Sequence[Record]) -> list[Standing]:
-    """Records of one point and seed, each with some shots, from the lowest error rate up.
+    """Records of one point and seed, each with some shots, from the best down.
 
-    A row shares the rank of the row above unless it is shown to be worse than a decoder of that
-    rank. Ties are not transitive, so each row also lists its own.
+    In order of error rate, a decoder shares the rank of the one before unless it is shown to be
+    worse than one of that rank. Ties are not transitive, so each also lists its own.
     """
     ordered = sorted(records, key=lambda r: (r.errors / r.shots, -r.shots, r.decoder.label))
     beats = _victories(ordered)
@@ -35,7 +35,8 @@ def standings(records: Sequence[Record]) -> list[Standing]:
             if at != index and (at, index) not in beats and (index, at) not in beats
         ]
         result.append(Standing(record, first + 1, tied, _on_front(record, ordered)))
-    return result
+    # Within a rank the surest comes first, not one that was lucky on a few shots.
+    return sorted(result, key=lambda s: (s.rank, block_rate(s.record.errors, s.record.shots).high))
 
 
 def seconds_per_shot(record: Record) -> float | None:

@@ -1,0 +1,36 @@
+"""Estimate error rates that are too low to sample, by splitting.
+
+The figures are estimates with an error bar and a convergence check. They are not stored.
+"""
+
+import argparse
+
+from fccbench._cli import arguments as flags
+from fccbench._report.studies import print_estimates
+from fccbench._report.texts import as_json
+from fccbench._studies.estimate import BUDGET_S, FACTOR, POPULATION, estimate_rows
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    flags.add_task(parser)
+    parser.add_argument("--circuit", nargs="+", metavar="FILE", help="stim circuits, not a task")
+    parser.add_argument("--dem", nargs="+", metavar="FILE", help="stim detector error models")
+    flags.add_decoders(parser)
+    text = f"stop a row when its interval is within this factor (default: {FACTOR})"
+    parser.add_argument("--factor", type=float, help=text)
+    text = f"or at this time (default: {BUDGET_S:g})"
+    parser.add_argument("--budget", type=float, metavar="SECONDS", help=text)
+    text = f"failing shots in a run; fewer suit a slow decoder (default: {POPULATION})"
+    parser.add_argument("--population", type=flags.count, metavar="N", help=text)
+    flags.add_guard(parser)
+    parser.add_argument("--workers", type=flags.count, metavar="N", help="default: all cores")
+    flags.add_json(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    rows = estimate_rows(**flags.keywords(arguments))
+    if arguments.json:
+        print(as_json(rows), end="")
+    else:
+        print_estimates(rows)
+    return int(any(row["status"] == "failed" for row in rows))

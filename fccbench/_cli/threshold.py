@@ -1,0 +1,34 @@
+"""Find the physical error rate at which larger sizes stop helping.
+
+It chooses its own values of p unless -p gives them, and adds its shots to those in --out.
+"""
+
+import argparse
+
+from fccbench._cli import arguments as flags
+from fccbench._report.studies import print_thresholds
+from fccbench._report.texts import as_json
+from fccbench._studies.threshold import BUDGET_S, RATES, SHOTS, threshold_rows
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    flags.add_task(parser, required=True)
+    flags.add_decoders(parser)
+    parser.add_argument("--rate", choices=RATES, help="whose curves cross (default: per-logical)")
+    text = f"at each point (default: {SHOTS})"
+    parser.add_argument("--shots", type=flags.count, metavar="N", help=text)
+    text = f"at each point (default: {BUDGET_S:g}, or none with --shots)"
+    parser.add_argument("--budget", type=float, metavar="SECONDS", help=text)
+    flags.add_guard(parser)
+    flags.add_workers(parser)
+    flags.add_out(parser)
+    flags.add_json(parser)
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    rows = threshold_rows(**flags.keywords(arguments))
+    if arguments.json:
+        print(as_json(rows), end="")
+    else:
+        print_thresholds(rows)
+    return int(any(row["status"] == "failed" for row in rows))

@@ -1,0 +1,99 @@
+"""The results of `compare`, `threshold` and `estimate`, for the terminal."""
+
+from collections.abc import Sequence
+
+from fccbench._errors import one_line
+from fccbench._report import boards, wording
+from fccbench._report.terminal import print_lines, print_replay, print_table
+from fccbench._statistics.rows import Row, grouped
+
+_POOR_FIT = 3.0
+_RATES = ("ler", "per_logical")
+
+
+def print_comparisons(rows: Sequence[Row]) -> None:
+    for row in rows:
+        cells = [
+            [one_line(row[side]), str(row[f"errors_{side}"]), str(row[f"only_{side}"])]
+            for side in "ab"
+        ]
+        title = f"{wording.title(row)}: {row['shots']:,} shared shots"
+        print_table(title, ["decoder", "failures", "it alone got wrong"], cells)
+        ratio = wording.factor(row, "ratio") or "unknown"
+        print_lines([f"{row['a']} / {row['b']} = {ratio}, {_p_value(row['p_value'])}"])
+        print_lines([row["verdict"]], style="bold")
+        print_lines([f"The shots are saved in {row['saved']}", ""] if row["saved"] else [""])
+    corrected = f", corrected for {len(rows)} points" if len(rows) > 1 else ""
+    print_lines(boards.task_notes(rows))
+    print_lines([f"Intervals: 95%. Verdicts: exact paired test{corrected}."], style="dim")
+
+
+def print_thresholds(rows: Sequence[Row]) -> None:
+    for row in rows:
+        title = f"{row['decoder']} on {wording.family_title(row)}: {row['rate']} error rate"
+        cells = [
+            [f"{same[0]['p']:g}", *map(_rate, same), "fitted" * same[0]["fitted"]]
+            for same in grouped(row["points"], lambda point: point["p"])
+        ]
+        if cells:
+            print_table(title, ["p", *(f"L={L}" for L in row["L"]), ""], cells)
+        else:
+            print_lines([title], style="bold")
+        for crossing in row["crossings"]:
+            place = (
+                _percent(crossing, "p") if crossing["p"] else "no clear crossing in the fitted p"
+            )
+            print_lines(["L={} and L={}: {}".format(*crossing["sizes"], place)])
+        if row["threshold"]:
+            fit = f"ν = {wording.factor(row, 'nu')}, χ²/dof = {row['misfit']:.1f}"
+            print_lines([f"threshold: {_percent(row, 'threshold')}, {fit}"], style="bold")
+            if row["drift"]:
+                drift = wording.plain(100 * row["drift"], 2)
+                print_lines([f"finite-size error: about ±{drift}%, the crossings' spread about it"])
+            if row["misfit"] > _POOR_FIT:
+                print_lines(["The scaling law fits poorly: try larger sizes, or closer rates."])
+        else:
+            status = "no threshold" if row["status"] == "ok" else row["status"]
+            print_lines([f"{status}: {row['reason']}"], style="bold")
+        print_replay(row)
+        print()
+    print_lines(boards.task_notes(rows))
+    if any(row["crosses"] for row in rows):
+        key = "Intervals: 95%, of the sampling error alone. Crossings drift with size."
+        print_lines([key], style="dim")
+
+
+def print_estimates(rows: Sequence[Row]) -> None:
+    headings = ["decoder", "estimate", "95% interval", "×/÷", "per logical", "runs", "converged"]
+    for board in grouped(rows, wording.title):
+        print_table(f"{wording.title(board[0])}: estimates", headings, map(_estimate_cells, board))
+        for row in board:
+            lines = [f"{row['status']}: {row['reason']}"] if row["reason"] else []
+            lines += [*(f"not converged: {doubt}" for doubt in row["doubts"]), *row["notes"]]
+            print_lines(f"{row['decoder']}: {line}" for line in lines)
+        print()
+    print_lines(boards.task_notes(rows))
+    print_lines(["~ An estimate by splitting on the error model, not a count."], style="dim")
+
+
+def _estimate_cells(row: Row) -> list[str]:
+    name = one_line(row["decoder"])
+    if row["status"] != "ok":
+        return [name, row["status"], "", "", "", "", ""]
+    block, logical = (f"~{wording.scientific(row[k], 2)}" if row[k] else "" for k in _RATES)
+    figures = [block, wording.rate_limits(row, "ler"), wording.plain(row["factor"]), logical]
+    return [name, *figures, str(row["runs"]), "yes" if row["converged"] else "NO"]
+
+
+def _rate(point: Row) -> str:
+    return wording.rate(point, "rate")
+
+
+def _percent(row: Row, key: str) -> str:
+    value, low, high = (100 * row[name] for name in (key, f"{key}_low", f"{key}_high"))
+    digits = 4 if high - low < value / 20 else 3
+    return "{}% ({}–{})".format(*(wording.plain(each, digits) for each in (value, low, high)))
+
+
+def _p_value(value: float) -> str:
+    return "p-value < 1e-6" if value < 1e-6 else f"p-value {wording.plain(value, 2)}"

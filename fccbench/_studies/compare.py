@@ -1,0 +1,122 @@
+"""Two decoders head to head, on the stored shots that both have decoded."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from fccbench._errors import InputError, unknown
+from fccbench._plugins.options import guess_value, write_value
+from fccbench._report import wording
+from fccbench._runner.collecting import DEFAULT_OUT
+from fccbench._statistics.intervals import ALPHA
+from fccbench._statistics.paired import Pairing, holm
+from fccbench._statistics.rows import Row, grouped, has_rate, point_names, point_order
+from fccbench._store.reading import read_records
+from fccbench._store.records import Record
+from fccbench._studies.disagreements import save_disagreements
+from fccbench._studies.frames import as_frame, listed
+
+
+def compare_rows(
+    a: str,
+    b: str,
+    *,
+    task: str | None = None,
+    L: int | Iterable[int] | None = None,
+    p: float | Iterable[float] | None = None,
+    params: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    save: str | Path | None = None,
+    out: str | Path = DEFAULT_OUT,
+) -> list[Row]:
+    """Compares decoders `a` and `b` at each point in `out` where both have a result.
+
+    `task`, `L`, `p`, `params` and `seed` narrow the points. `ratio` is a's failures over b's.
+    `better` names the winner of an exact paired test, corrected for the number of points, or is
+    None. `save` is a folder for the shots that only one of them got wrong.
+    """
+    if a == b:
+        raise InputError(f"compare needs two different decoders, not {a!r} twice")
+    pairs = _pairs(_narrowed(read_records(out, task), L, p, params or {}, seed), a, b)
+    pairings = [Pairing.of(*pair) for pair in pairs]
+    corrected = holm([pairing.p_value for pairing in pairings])
+    rows = []
+    for pair, pairing, p_value in zip(pairs, pairings, corrected, strict=True):
+        better = None if p_value > ALPHA else a if pairing.only_a < pairing.only_b else b
+        needed = None if better else pairing.shots_to_separate(ALPHA / len(pairs))
+        row = {
+            **point_names(pair[0].point),
+            "seed": pair[0].seed,
+            "a": a,
+            "b": b,
+            "shots": pairing.shots,
+            "errors_a": pairing.both + pairing.only_a,
+            "errors_b": pairing.both + pairing.only_b,
+            "only_a": pairing.only_a,
+            "only_b": pairing.only_b,
+            **pairing.ratio.named("ratio"),
+            "p_value": p_value,
+            "better": better,
+            "shots_needed": needed,
+            "task_notes": pair[0].point.notes,
+            "saved": None if save is None else str(save_disagreements(*pair, out, Path(save))),
+        }
+        rows.append(row | {"verdict": _verdict(row)})
+    return rows
+
+
+compare = as_frame(compare_rows)
+
+
+def _narrowed(
+    records: list[Record], L: Any, p: Any, params: Mapping[str, Any], seed: int | None
+) -> list[Record]:
+    def facts(record: Record) -> dict[str, Any]:
+        return record.point.params | {"L": record.point.L, "p": record.point.p, "seed": record.seed}
+
+    def normal(value: Any) -> Any:
+        return guess_value(write_value(value).lower())
+
+    given = {name: v for name, v in {"L": L, "p": p, "seed": seed}.items() if v is not None}
+    for name, wanted in (given | dict(params)).items():
+        held = [record for record in records if name in facts(record)]
+        if not held:
+            raise unknown("parameter", name, {each for r in records for each in r.point.params})
+        values = listed(wanted)
+        records = [r for r in held if normal(facts(r)[name]) in map(normal, values)]
+        if not records:
+            stored = ", ".join(sorted({write_value(facts(record)[name]) for record in held}))
+            asked = " or ".join(map(write_value, values))
+            raise InputError(f"no result has {name}={asked}: there are results for {stored}")
+    return records
+
+
+def _pairs(records: list[Record], a: str, b: str) -> list[tuple[Record, Record]]:
+    for label in (a, b):
+        own = [record for record in records if record.decoder.label == label]
+        if not own:
+            error = unknown("decoder", label, {record.decoder.label for record in records})
+            raise InputError(f"among these results, {error}; `fccbench run` adds a decoder")
+        if not any(map(has_rate, own)):
+            raise InputError(f"{label} has no rate to compare: {own[0].status}, {own[0].reason}")
+    ordered = sorted(filter(has_rate, records), key=lambda r: (*point_order(r.point), r.seed))
+    boards = grouped(ordered, lambda record: (record.point.id, record.seed))
+    named = [{record.decoder.label: record for record in board} for board in boards]
+    if pairs := [(board[a], board[b]) for board in named if a in board and b in board]:
+        return pairs
+    raise InputError(f"{a} and {b} share no shots: run both with the same task, -L, -p and --seed")
+
+
+def _verdict(row: Row) -> str:
+    if row["better"]:
+        fewer, more = sorted([row["errors_a"], row["errors_b"]])
+        return f"{row['better']} is better: {fewer:,} failures against {more:,}"
+    if row["shots_needed"]:
+        more = max(row["shots_needed"] - row["shots"], 1)
+        rounded = int(float(wording.scientific(more, 2)))
+        return f"too close to call: if the gap is real, about {rounded:,} more shots should show it"
+    if row["only_a"]:
+        return "too close to call: each got as many wrong as the other"
+    if row["errors_a"]:
+        return "no difference seen: they fail on the same shots"
+    return "no difference seen: neither failed, so more shots or a higher p are needed"

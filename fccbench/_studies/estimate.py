@@ -1,0 +1,127 @@
+"""Estimating error rates that are too low to sample."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fccbench._decoding.contestant import Choices, Contestant, choose_decoders
+from fccbench._decoding.isolated import WARM_UP_SHOTS, IsolatedDecoder
+from fccbench._decoding.sandbox import Guard
+from fccbench._errors import Decline, InputError
+from fccbench._experiment.points import Models, choose_points
+from fccbench._plugins.registry import Registry
+from fccbench._problem.problem import Problem
+from fccbench._report import wording
+from fccbench._runner import machine
+from fccbench._runner.limits import choose_guard, positive, whole
+from fccbench._runner.progress import say
+from fccbench._statistics.rows import Row, point_names
+from fccbench._studies.frames import as_frame
+from fccbench._studies.splitting.campaign import campaign, summary
+from fccbench._studies.splitting.faults import FaultModel
+from fccbench._studies.splitting.referee import Referee
+
+BUDGET_S = 300.0
+FACTOR = 1.2
+POPULATION = 256
+_POPULATIONS = range(16, 4097)
+_REPORT_EVERY_S = 10
+
+
+def estimate_rows(
+    task: str | None = None,
+    *,
+    circuit: Models = None,
+    dem: Models = None,
+    L: int | Iterable[int] | None = None,
+    p: float | Iterable[float] | None = None,
+    params: Mapping[str, Any] | None = None,
+    decoders: Choices = None,
+    plugins: Iterable[str | Path] = (),
+    budget: float = BUDGET_S,
+    factor: float = FACTOR,
+    population: int = POPULATION,
+    seed: int = 0,
+    timeout: float = Guard.timeout,
+    max_memory: float = Guard.max_memory,
+    workers: int | None = None,
+    progress: bool = True,
+) -> list[Row]:
+    """Estimates each decoder's error rate at each point by splitting. Nothing is stored.
+
+    A row stops when its 95% interval is within `factor` of the estimate, or `budget` seconds
+    after its set-up. Use a figure only if `converged` is true; `doubts` says why it is not.
+    The other arguments are as for `run`.
+    """
+    settings: dict[str, Any] = {
+        "seed": whole("--seed", seed, least=0),
+        "budget": positive("--budget", budget),
+        "factor": positive("--factor", factor),
+        "population": whole("--population", population),
+    }
+    if factor <= 1:
+        raise InputError(f"--factor must be above 1, such as {FACTOR}, not {factor}")
+    if settings["population"] not in _POPULATIONS:
+        raise InputError(f"--population must be from {_POPULATIONS[0]} to {_POPULATIONS[-1]}")
+    guard = choose_guard(timeout, max_memory)
+    workers = machine.usable_cores() if workers is None else whole("--workers", workers)
+    registry = Registry([plugins] if isinstance(plugins, str | Path) else plugins, guard)
+    registry.announce(say, files=progress)
+    contestants = choose_decoders(registry, decoders)
+    points = choose_points(registry, task=task, circuit=circuit, dem=dem, L=L, p=p, params=params)
+
+    rows = []
+    for point in points:
+        problem = Problem(point.model.parse())
+        for contestant in contestants:
+            row = point_names(point.info) | {"decoder": contestant.info.label, "estimate": True}
+            row |= {"status": "ok", "reason": None, "seed": settings["seed"], "notes": []}
+            report, began = _reporter(row) if progress else lambda _: None, time.monotonic()
+            try:
+                row |= _split(problem, contestant, guard, workers, report=report, **settings)
+            except (Decline, ChildProcessError) as cause:
+                status = "skipped" if isinstance(cause, Decline) else "failed"
+                row |= summary([], []) | {"status": status, "reason": str(cause)}
+            rows.append(row | {"task_notes": point.info.notes, "seconds": time.monotonic() - began})
+    return rows
+
+
+estimate = as_frame(estimate_rows)
+
+
+def _split(
+    problem: Problem, contestant: Contestant, guard: Guard, workers: int, **settings: Any
+) -> Row:
+    # The sandboxes close first, which ends any call that a thread is still waiting on.
+    with ThreadPoolExecutor(workers) as threads, contextlib.ExitStack() as sandboxes:
+        if not (problem.num_observables and problem.num_faults):
+            raise Decline("the model has no observables or no faults, so nothing can go wrong")
+        model = FaultModel(problem)
+        warm_up = model.events(model.draw(WARM_UP_SHOTS, 1, np.random.default_rng(0)))
+        copies = [
+            sandboxes.enter_context(IsolatedDecoder(contestant, guard)) for _ in range(workers)
+        ]
+        list(threads.map(lambda copy: copy.set_up(problem, warm_up), copies))
+        notes = copies[0].notes()
+        if problem._analysis.concessions:
+            notes.append("this is the rate of the error model, which only approximates the circuit")
+        referees = [Referee(model, copy.decode) for copy in copies]
+        return campaign(referees, threads, **settings) | {"notes": notes}
+
+
+def _reporter(names: Row) -> Callable[[Row], None]:
+    heading, last = f"{names['decoder']} on {wording.title(names)}", time.monotonic()
+    say(f"{heading}: setting up")
+
+    def report(so_far: Row) -> None:
+        nonlocal last
+        if so_far["factor"] and time.monotonic() > last + _REPORT_EVERY_S:
+            last, value = time.monotonic(), wording.scientific(so_far["ler"], 2)
+            say(f"{heading}: about {value} ×/÷ {so_far['factor']:.2f} after {so_far['runs']} runs")
+
+    return report

@@ -1,0 +1,102 @@
+"""Independent runs of splitting, on several copies of a decoder, until the estimate is good."""
+
+import itertools
+import queue
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from fccbench._studies.splitting import checks
+from fccbench._studies.splitting.descent import Descent, Ladder, Stuck, descend, lay_ladder
+from fccbench._studies.splitting.referee import OutOfTime, Referee
+
+_SHARE_FOR_RUNS = 0.8  # of the budget; the checks get the rest
+_LADDER, _RUN, _DIRECT, _SINGLES = range(4)  # random streams
+
+
+def campaign(
+    referees: Sequence[Referee],
+    threads: Executor,
+    *,
+    seed: int,
+    budget: float,
+    factor: float,
+    population: int,
+    report: Callable[[dict[str, Any]], None] = lambda _: None,
+) -> dict[str, Any]:
+    """The keys of an estimate. They do not depend on the threads, unless the budget ends it."""
+    idle: queue.SimpleQueue[Referee] = queue.SimpleQueue()
+    for referee in referees:
+        idle.put(referee)
+    began = time.monotonic()
+
+    def start(work: Callable[..., Any], *arguments: Any, stream: tuple[int, ...]) -> Any:
+        def perform() -> Any:
+            referee = idle.get()
+            try:
+                return work(referee, *arguments, np.random.default_rng([seed, *stream]))
+            finally:
+                idle.put(referee)
+
+        return threads.submit(perform)
+
+    def allow(share: float) -> None:
+        for referee in referees:
+            referee.deadline = began + share * budget
+
+    allow(_SHARE_FOR_RUNS)
+    ladder: Ladder | None = None
+    runs: list[Descent] = []
+    try:
+        ladder = start(lay_ladder, population, stream=(_LADDER,)).result()
+        numbers = itertools.count()
+        ahead = deque(start(descend, ladder, stream=(_RUN, next(numbers))) for _ in referees)
+        while True:
+            runs.append(ahead.popleft().result())
+            report(so_far := summary(runs, checks.doubts_from_runs(runs)))
+            if so_far["converged"] and so_far["factor"] <= factor:
+                break
+            ahead.append(start(descend, ladder, stream=(_RUN, next(numbers))))
+    except Stuck as reason:
+        return summary([], [str(reason)])
+    except OutOfTime:
+        pass
+    doubts = checks.doubts_from_runs(runs)
+    if ladder is None or (result := summary(runs, doubts))["ler"] is None:
+        return summary(runs, doubts)
+
+    allow(1)
+    direct = start(checks.check_directly, ladder, runs, stream=(_DIRECT,))
+    singles = start(checks.rate_from_single_faults, stream=(_SINGLES,))
+    compared = []
+    try:
+        compared = direct.result()
+        if (floor := singles.result()).low > result["ler_high"]:
+            doubts.append(f"single faults alone give {floor.value:.2g}, which splitting missed")
+    except OutOfTime:
+        doubts.append("the time ran out before the checks were done: raise --budget")
+    for check in compared:
+        if not check["agrees"]:
+            seen = f"{check['errors']} failures in {check['shots']} shots"
+            doubts.append(f"direct sampling at scale {check['scale']:.3g} disagrees: {seen}")
+    return summary(runs, doubts) | {"scales": list(ladder.scales), "direct_checks": compared}
+
+
+def summary(runs: Sequence[Descent], doubts: list[str]) -> dict[str, Any]:
+    block = checks.mean_of_runs([run.rates[-1] for run in runs])
+    return {
+        **block.named("ler"),
+        **checks.mean_of_runs([run.per_logical for run in runs]).named("per_logical"),
+        "factor": block.value / block.low if block.value and block.low else None,
+        "converged": block.value is not None and not doubts,
+        "doubts": doubts,
+        "runs": len(runs),
+        "ancestors": round(checks.effective_ancestors(runs)),
+        "decoded": sum(run.decoded for run in runs),
+        "scales": [],
+        "direct_checks": [],
+    }

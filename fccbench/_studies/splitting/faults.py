@@ -1,0 +1,116 @@
+"""Shots as lists of faults, and the random changes that splitting makes to them.
+
+A fault of probability p is the parity of a Poisson count of mean -ln(1 - 2p)/2. A shot "at scale
+s" has every mean multiplied by s, so scale 1 is the model itself. Dropping each fault of a shot
+by chance, or adding a second shot to it, then leads exactly to another scale.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from fccbench._errors import Decline
+from fccbench._jit import jit
+from fccbench._problem.problem import Problem
+
+
+@dataclass(frozen=True)
+class FaultLists:
+    """Shot i has `sizes[i]` entries of `faults`, in turn. A fault listed twice cancels."""
+
+    faults: np.ndarray
+    sizes: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    @property
+    def owners(self) -> np.ndarray:
+        """The shot of each entry."""
+        return np.repeat(np.arange(len(self)), self.sizes)
+
+    def take(self, shots: np.ndarray) -> "FaultLists":
+        sizes = self.sizes[shots]
+        shifts = np.cumsum(self.sizes)[shots] - np.cumsum(sizes)
+        return FaultLists(self.faults[np.arange(sizes.sum()) + np.repeat(shifts, sizes)], sizes)
+
+    def thinned(self, keep: float, rng: np.random.Generator) -> "FaultLists":
+        kept = rng.random(len(self.faults)) < keep
+        return FaultLists(self.faults[kept], np.bincount(self.owners[kept], minlength=len(self)))
+
+    def plus(self, other: "FaultLists") -> "FaultLists":
+        """Each shot with the faults of the same shot of `other` too."""
+        ends = np.repeat(np.cumsum(self.sizes), other.sizes)
+        return FaultLists(np.insert(self.faults, ends, other.faults), self.sizes + other.sizes)
+
+    @staticmethod
+    def joined(parts: "list[FaultLists]") -> "FaultLists":
+        faults, sizes = zip(*((part.faults, part.sizes) for part in parts), strict=True)
+        return FaultLists(np.concatenate(faults), np.concatenate(sizes))
+
+
+class FaultModel:
+    """A problem's faults. Threads may share it."""
+
+    def __init__(self, problem: Problem) -> None:
+        if (problem.priors >= 0.5).any():
+            raise Decline("a fault of probability 1/2 or more cannot be scaled: use `fccbench run`")
+        self.means = -np.log1p(-2 * problem.priors) / 2
+        self.mean_count = float(self.means.sum())
+        self.num_observables = problem.num_observables
+        self.event_bytes = (problem.num_detectors + 7) // 8
+        self._checks, self._observables = problem.check_matrix, problem.observable_matrix
+        self._cumulative = np.cumsum(self.means)
+        self._by_detector = self._checks.tocsr()
+        self._neighbour_sums = np.cumsum(np.append(0, self.means[self._by_detector.indices]))
+        self._degrees = np.diff(self._checks.indptr)
+
+    def draw(self, shots: int, scale: float, rng: np.random.Generator) -> FaultLists:
+        sizes = rng.poisson(scale * self.mean_count, shots)
+        places = np.sort(rng.random(sizes.sum())) * self.mean_count  # sorted: a quicker search
+        faults = np.searchsorted(self._cumulative[:-1], places, side="right")
+        return FaultLists(rng.permutation(faults), sizes)
+
+    def nudged(self, shots: FaultLists, chance: float, rng: np.random.Generator) -> FaultLists:
+        """Each fault, by chance, swapped for one that shares a detector with it.
+
+        The move is reversible under the model at any scale. A detector is picked evenly and one
+        of its faults by mean, which leaves only the ratio of degrees for Metropolis's rule.
+        """
+        faults = shots.faults.copy()
+        at = np.flatnonzero(rng.random(len(faults)) < chance)
+        at = at[self._degrees[faults[at]] > 0]
+        old, rows, sums = faults[at], self._by_detector, self._neighbour_sums
+        detectors = self._checks.indices[
+            self._checks.indptr[old] + rng.integers(self._degrees[old])
+        ]
+        first, end = rows.indptr[detectors], rows.indptr[detectors + 1]
+        entries = np.searchsorted(sums, rng.uniform(sums[first], sums[end]), side="right") - 1
+        new = rows.indices[entries.clip(first, end - 1)]
+        accepted = rng.random(len(at)) * self._degrees[new] < self._degrees[old]
+        faults[at[accepted]] = new[accepted]
+        return FaultLists(faults, shots.sizes)
+
+    def events(self, shots: FaultLists) -> np.ndarray:
+        """uint8 (shots, ceil(detectors / 8)), little-endian bits."""
+        return _packed_parities(self._checks, shots)
+
+    def flips(self, shots: FaultLists) -> np.ndarray:
+        """uint8 (shots, ceil(observables / 8)), little-endian bits."""
+        return _packed_parities(self._observables, shots)
+
+
+def _packed_parities(matrix: sparse.csc_matrix, shots: FaultLists) -> np.ndarray:
+    packed = np.zeros((len(shots), (matrix.shape[0] + 7) // 8), np.uint8)
+    _add_columns(matrix.indptr, matrix.indices, shots.faults, shots.owners, packed)
+    return packed
+
+
+@jit
+def _add_columns(
+    starts: np.ndarray, rows: np.ndarray, faults: np.ndarray, owners: np.ndarray, out: np.ndarray
+) -> None:
+    for entry, fault in enumerate(faults):
+        for at in range(starts[fault], starts[fault + 1]):
+            out[owners[entry], rows[at] >> 3] ^= np.uint8(1 << (rows[at] & 7))
