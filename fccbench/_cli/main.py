@@ -27,6 +27,8 @@ _COMMANDS = (
     "check",
     "replay",
     "merge",
+    "verify",
+    "reproduce",
 )
 
 

@@ -27,6 +27,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     flags.add_workers(parser)
     flags.add_out(parser)
     flags.add_json(parser)
+    text = "show the standard results beside this run's, and do not run their decoders unless named"
+    parser.add_argument("--standard", action="store_true", help=text)
 
 
 def execute(arguments: argparse.Namespace) -> int:

@@ -17,8 +17,9 @@ from fccbench._runner.lane import Lane
 from fccbench._runner.limits import Limits, choose_guard, choose_limits, whole
 from fccbench._runner.pools import LocalPool, Pool
 from fccbench._runner.progress import say, showing
-from fccbench._store.reading import read_record
+from fccbench._store.reading import newest, read_record
 from fccbench._store.records import Record
+from fccbench._store.standard import lend_standard
 from fccbench._store.store import Store
 
 DEFAULT_OUT = "fccbench-results"
@@ -48,6 +49,7 @@ def collect(
     workers: int | None = None,
     scheduler: str | None = None,
     out: str | Path = DEFAULT_OUT,
+    standard: bool = False,
     progress: bool = True,
 ) -> list[Record]:
     """Runs decoders on the same shots, adds to the results in `out`, and returns this run's.
@@ -79,7 +81,14 @@ def collect(
             return _cluster(workload, scheduler) if scheduler else LocalPool(workload, workers)
 
         with Store(out) as store:
-            return _run(store, points, contestants, seed, limits, start_pool, progress)
+            lent = lend_standard(store, [point.info for point in points], seed) if standard else []
+            if decoders is None:  # those with standard results are not run again
+                known = {record.decoder.label for record in lent}
+                contestants = [each for each in contestants if each.info.label not in known]
+            ran = _run(store, points, contestants, seed, limits, start_pool, progress)
+        if standard and (missing := {p.info.id for p in points} - {r.point.id for r in lent}):
+            say(f"note: {len(missing)} of these points have no standard results at this seed")
+        return newest(lent + ran)
 
 
 def _run(
