@@ -81,6 +81,8 @@ def _first_fault(code: dict[int, str], kind: Kind) -> str | None:
         except (ValueError, IndexError) as error:
             if not line.isascii() and "[" not in line:
                 cause = "only comments and tags may hold characters outside ASCII"
+            elif "\x1b" in line:
+                cause = "it holds a terminal's colour codes: save the text without them"
             elif "too large" in str(error):
                 cause = f"a number is far over the limit of {max_faults():,} error mechanisms"
             else:

@@ -53,6 +53,7 @@ class RecordedShots:
                     self._events.append(bits[:, :num_detectors])
                     self._flips.append(bits[:, num_detectors:])
             else:
+                flips_format = _format("--flips", flips, flips_format)
                 self._read_apart(events, events_format, flips, flips_format)
             self.count = max(self._events.count, self._flips.count)
             if not self.count:
@@ -69,11 +70,15 @@ class RecordedShots:
                 f"no observable flips in any of the {plural(self.count, 'recorded shot')}: if the "
                 "file holds events alone these rates are wrong, and need --flips"
             )
+        last = self.read(self.count - 1, self.count)
+        if {events_format, flips_format} <= {"hits", None} and not any(map(np.any, last)):
+            self.notes.append(
+                f"the hits file ends in a blank line: each is a shot, which makes {self.count:,}"
+            )
 
     def _read_apart(
-        self, events: str | Path, events_format: str, flips: str | Path, flips_format: str | None
+        self, events: str | Path, events_format: str, flips: str | Path, flips_format: str
     ) -> None:
-        flips_format = _format("--flips", flips, flips_format)
         for bits in _blocks(events, events_format, Layout(self._events.width, None)):
             self._events.append(bits)
         for bits in _blocks(flips, flips_format, Layout(None, self._flips.width)):

@@ -39,17 +39,27 @@ def _checked_01(number: int, line: str, layout: Layout) -> bytes:
 
 def read_hits(stream: io.BufferedReader, layout: Layout) -> Iterator[np.ndarray]:
     """A line for each shot, with the indices of its 1s between commas. A blank line is a shot."""
-    return _from_indices(stream, layout, _hits)
+    return _from_indices(_without_stray_spaces(_lines(stream, layout)), layout, _hits)
+
+
+def _without_stray_spaces(numbered: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    """A line of spaces is a shot if every line ends in spaces. Otherwise it may be a slip."""
+    spaces, evenly = 0, True
+    for number, line in numbered:
+        if line.isspace() and line != "\n":
+            spaces, evenly = spaces or number, evenly and line.endswith("\n")
+        elif line.endswith("\n") and not line[-2:-1].isspace():
+            evenly = False
+        if spaces and not evenly:
+            raise Unreadable(
+                f"has only spaces on line {spaces:,}, and in the hits format a blank line is a "
+                "shot: remove the line, or its spaces if it is one"
+            )
+        yield number, line
 
 
 def _hits(number: int, line: str, layout: Layout) -> list[int]:
-    words = line.strip()
-    if not words:
-        if not line.endswith("\n"):
-            raise Unreadable(
-                f"ends in spaces on line {number:,}, and in the hits format a blank line is a "
-                "shot: remove them, or end the line"
-            )
+    if not (words := line.strip()):
         return []
     if not _HITS.fullmatch(words):
         raise Unreadable(
@@ -67,7 +77,7 @@ def _hits(number: int, line: str, layout: Layout) -> list[int]:
 
 def read_dets(stream: io.BufferedReader, layout: Layout) -> Iterator[np.ndarray]:
     """A line such as `shot D0 D5 L1` for each shot. A blank line is passed over."""
-    return _from_indices(stream, layout, _dets)
+    return _from_indices(_lines(stream, layout), layout, _dets)
 
 
 def _dets(number: int, line: str, layout: Layout) -> list[int] | None:
@@ -95,12 +105,12 @@ def _dets(number: int, line: str, layout: Layout) -> list[int] | None:
 
 
 def _from_indices(
-    stream: io.BufferedReader,
+    numbered: Iterator[tuple[int, str]],
     layout: Layout,
     indices_of: Callable[[int, str, Layout], list[int] | None],
 ) -> Iterator[np.ndarray]:
     block: list[list[int]] = []
-    for number, line in _lines(stream, layout):
+    for number, line in numbered:
         if (indices := indices_of(number, line, layout)) is None:
             continue
         if len(set(indices)) < len(indices):

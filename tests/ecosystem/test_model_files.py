@@ -48,6 +48,7 @@ def test_a_model_is_the_same_however_it_was_saved(tmp_path, way):
         ("circuit", b"H[unclosed", "line 1"),
         ("circuit", "H[é] 0".encode("cp1252"), "save it as UTF-8"),
         ("dem", "error(1e−3) D0".encode(), "outside ASCII"),
+        ("circuit", b"\x1b[32mH 0", "colour codes"),
         ("dem", b"error(1.5) D0", "line 1"),
         ("dem", bytes(range(256)), "not text"),
         ("dem", gzip.compress(DEM.encode()), "gzip"),

@@ -136,6 +136,7 @@ def test_events_without_their_flips_are_never_scored_in_silence(tmp_path, name):
         ("hits", b"1,1\n", "twice"),
         ("hits", b"-1\n", "not indices"),
         ("hits", b"1\n  ", "blank line is a shot"),
+        ("hits", b" \n1\n", "only spaces on line 1"),
         ("dets", b"shot M0\n", "m2d"),
         ("dets", b"D0\n", "shot D0"),
         ("dets", b"shot L1\n", "has L1"),
@@ -147,6 +148,13 @@ def test_events_without_their_flips_are_never_scored_in_silence(tmp_path, name):
 def test_what_is_not_of_its_format_is_refused(tmp_path, name, content, cause):
     (path := tmp_path / f"shots.{name}").write_bytes(content)
     assert cause in _refusal(path, 7, 1)
+
+
+def test_blank_lines_at_the_end_of_hits_are_shots_and_are_noted(tmp_path):
+    for text, count, notes in [("\n0,7\n", 2, 0), ("\n0,7\n\n\n", 4, 1)]:
+        (path := tmp_path / "shots.hits").write_text(text)
+        with _open(path, 7, 1) as shots:
+            assert (shots.count, sum("blank line" in n for n in shots.notes)) == (count, notes)
 
 
 def test_a_misspelt_format_gets_the_nearest(tmp_path):
