@@ -29,7 +29,16 @@ def jit(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
         return compiled
     index = compiled._cache._cache_file
     index._source_stamp = _folder_digest(Path(inspect.getfile(function)).parent)
+    index._load_index = functools.partial(_or_empty, index._load_index)
     return compiled
+
+
+def _or_empty(load_index: Callable[[], dict[Any, Any]]) -> dict[Any, Any]:
+    """Numba unpickles a stale index before it looks at the stamp, and its types may be gone."""
+    try:
+        return load_index()
+    except Exception:
+        return {}
 
 
 @functools.cache

@@ -17,6 +17,8 @@ _PR_SET_PDEATHSIG = 1
 def serve(parent: int) -> None:
     """Answers each pickled (function, arguments) with a pickled (kind, value)."""
     _die_with(parent)
+    # A batch system sends this to every process of a job. It must not pass for a crash.
+    signal.signal(signal.SIGTERM, lambda *_: None)
     requests, replies = _take_standard_streams()
 
     def reply(kind: str, value: Any) -> None:

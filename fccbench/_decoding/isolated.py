@@ -37,7 +37,7 @@ class IsolatedDecoder:
             raise Decline(self.contestant.missing)
         self.sandbox.call(resident.receive_problem, pickle.dumps(problem), guarded=False)
         with _during("at set-up", passing=(Decline, InputError)[: 1 + self.contestant.has_options]):
-            self.sandbox.call(resident.import_decoder, self.contestant)
+            self.sandbox.call(resident.import_decoder, self.contestant, guarded=False)
             seconds = self.sandbox.call(resident.set_up)
         with _during("while decoding its warm-up shots"):
             for shots in filter(len, (warm_up[:1], warm_up[1:])):  # the first call may compile

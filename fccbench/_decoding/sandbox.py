@@ -64,7 +64,7 @@ class Sandbox:
 
         Raises ChildProcessError with the cause if the call raises, crashes or passes a limit.
         `Decline` and `InputError` come through as themselves. `guarded=False` is for our own
-        code, which the decoder's time limit should not cover.
+        code and for imports, which the decoder's time limit should not cover.
         """
         timeout = self._guard.timeout if guarded else _START_S
         late = f"timed out after {timeout:g} s (--timeout)"

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -87,7 +87,7 @@ class Registry:
                 each.function(*(arguments[name] for name in each.argnames))
 
     @contextlib.contextmanager
-    def _guarding(self, plugin: str, what: str = "failed to load") -> Any:
+    def _guarding(self, plugin: str, what: str = "failed to load") -> Iterator[None]:
         try:
             with contextlib.redirect_stdout(sys.stderr):
                 yield

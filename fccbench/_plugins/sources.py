@@ -23,8 +23,9 @@ def source_digest(build: Any) -> str:
     digest.update(build.__qualname__.encode())
     module = sys.modules.get(build.__module__)
     file = Path(getattr(module, "__file__", None) or "")
-    if "<locals>" in build.__qualname__ or not file.is_file():
-        digest.update(_code_digest(build))  # made by a function, or typed into a notebook
+    # Made by a function, or in a script or notebook: then its text does not say all that it does.
+    if "<locals>" in build.__qualname__ or build.__module__ == "__main__" or not file.is_file():
+        digest.update(_code_digest(build))
     if file.is_file():
         depth = build.__module__.count(".") + (file.stem == "__init__")
         package = build.__module__.partition(".")[0] if depth else None
@@ -53,20 +54,34 @@ def state_digest(value: Any) -> bytes:
 
 
 def _code_digest(build: Any) -> bytes:
-    """The bytecode of a function or a class, with the values that it closes over or reads."""
-    classes = build.__mro__[:-1] if inspect.isclass(build) else []
-    members = [(n, m) for c in classes for n, m in vars(c).items() if n != "__firstlineno__"]
+    """The bytecode of a function or class, and all that it reads from its module or closure."""
     parts: list[Any] = []
-    for name, member in members or [("", build)]:
-        function = getattr(member, "py_func", getattr(member, "__func__", member))
-        if not inspect.isfunction(function):
-            parts.append((name, None if name.startswith("__") else member))
-            continue
-        around = inspect.getclosurevars(function)
-        used = {**around.nonlocals, **around.globals}
-        values = {n: getattr(v, "__code__", v) for n, v in used.items() if not inspect.ismodule(v)}
-        parts.append((name, function.__code__, function.__defaults__, values))
+    reached = [build]
+    for each in reached:
+        for name, value in _referents(each):
+            value = getattr(value, "py_func", getattr(value, "__func__", value))
+            is_code = inspect.isfunction(value) or inspect.isclass(value)
+            if is_code and value.__module__ == build.__module__:
+                reached += [] if value in reached else [value]
+            elif not inspect.ismodule(value):
+                parts.append((name, value))
     return state_digest(parts)
+
+
+def _referents(thing: Any) -> list[tuple[str, Any]]:
+    if inspect.isclass(thing):
+        members = vars(thing).items()
+        own = [(n, m) for n, m in members if inspect.isfunction(m) or not n.startswith("__")]
+        return [*own, *(("base", base) for base in thing.__bases__)]
+    codes = [thing.__code__]
+    for code in codes:
+        codes += filter(inspect.iscode, code.co_consts)
+    names = sorted({name for code in codes for name in code.co_names} & thing.__globals__.keys())
+    return [
+        ("code", (thing.__code__, thing.__defaults__, thing.__kwdefaults__)),
+        *inspect.getclosurevars(thing).nonlocals.items(),
+        *((name, thing.__globals__[name]) for name in names),
+    ]
 
 
 def local_imports(file: Path, root: Path, package: str | None = None) -> list[Path]:

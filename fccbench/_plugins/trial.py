@@ -5,12 +5,12 @@ import os
 from fccbench._decoding.sandbox import Guard, Sandbox
 from fccbench._plugins.files import PluginFile
 
-_LONGEST_IMPORT_S = 120.0
+_LEAST_IMPORT_S = 20.0  # a tight limit on decoding should not refuse a heavy library
 
 
 def try_import(file: PluginFile, guard: Guard) -> None:
     """Raises ChildProcessError, with the cause, if the file does not import."""
-    with Sandbox(Guard(min(guard.timeout, _LONGEST_IMPORT_S), guard.max_memory)) as sandbox:
+    with Sandbox(Guard(max(guard.timeout, _LEAST_IMPORT_S), guard.max_memory)) as sandbox:
         sandbox.call(_silence, guarded=False)
         sandbox.call(_load, file)
 

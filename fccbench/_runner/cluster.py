@@ -8,6 +8,7 @@ import pickle
 import platform
 import time
 import uuid
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
@@ -17,17 +18,18 @@ import distributed
 from fccbench._errors import InputError, describe
 from fccbench._plugins.sinks import library_version
 from fccbench._runner.jobs import Job, Outcome, Workload
-from fccbench._runner.worker import Worker
+from fccbench._runner.worker import Worker, WorkerClosed
 
 _CONNECT_S = 5
 _REFRESH_S = 1.0
 _WORKER_WAIT_S = 3600  # a batch system may be slow to start the first
+_LOSSES = (WorkerClosed, distributed.KilledWorker, distributed.CancelledError, TimeoutError)
 
 
 class DaskPool:
     """A slot for each thread of each Dask worker. The decoders run in sandboxes there too."""
 
-    def __init__(self, workload: Workload, address: str, say: Any) -> None:
+    def __init__(self, workload: Workload, address: str, say: Callable[[str], None]) -> None:
         self._address, self._say = address, say
         self._name = f"fccbench-{uuid.uuid4().hex}"
         self._libraries = sorted({n for c in workload.contestants.values() for n in c.libraries})
@@ -95,13 +97,13 @@ class DaskPool:
         with contextlib.suppress(Exception):  # `local` may be cancelled already
             try:
                 local.set_result(remote.result(timeout=_CONNECT_S))
-            except (distributed.KilledWorker, distributed.CancelledError, TimeoutError):
+            except _LOSSES:
                 local.cancel()  # decoders cannot kill a worker, so this is the machine's fault
             except Exception as error:
                 local.set_exception(error)
 
     @contextlib.contextmanager
-    def _talking(self, failure: str) -> Any:
+    def _talking(self, failure: str) -> Iterator[None]:
         try:
             yield
         except InputError:
@@ -127,7 +129,9 @@ class _Resident(distributed.WorkerPlugin):
 
 
 def _perform(name: str, job: Job) -> Outcome:
-    resident: Any = distributed.get_worker().plugins[name]
+    resident: Any = distributed.get_worker().plugins.get(name)
+    if resident is None:
+        raise WorkerClosed
     return resident.worker.perform(job)
 
 

@@ -43,10 +43,12 @@ class Lane:
     @property
     def share_done(self) -> float:
         limits = self._limits
+        # A failure count ends a row only where a batch ends.
+        midway = batch_around(self.shots, self.row.point.num_detectors).start != self.shots
         return max(
             bool(self.stopped),
             self.shots / limits.shots,
-            self.errors / (limits.max_errors or math.inf),
+            min(self.errors / (limits.max_errors or math.inf), 0.99 if midway else 1),
             self._spent_s / (limits.budget or math.inf),
         )
 
@@ -65,7 +67,8 @@ class Lane:
             return None
         ahead = start / self.shots if self.shots else 1
         allowance_s = (self._limits.budget or math.inf) - self._spent_s * ahead
-        if allowance_s <= 0 or self.errors * ahead >= (self._limits.max_errors or math.inf):
+        enough = self._out and self.errors * ahead >= (self._limits.max_errors or math.inf)
+        if allowance_s <= 0 or enough:
             return None
         if any(isinstance(outcome, Stopped) for outcome in self._back.values()):
             return None

@@ -20,6 +20,10 @@ from fccbench._store.pieces import Piece
 LATENCY_SHOTS = range(WARM_UP_SHOTS, WARM_UP_SHOTS + 1000)
 
 
+class WorkerClosed(Exception):
+    """The worker was shut down, which is no fault of the decoder that it was running."""
+
+
 @dataclass(eq=False)
 class _Seat:
     """A decoder's process, and the problem that it is set up for."""
@@ -48,6 +52,8 @@ class Worker:
             return Stopped("skipped", str(reason))
         except ChildProcessError as cause:
             seat.decoder.sandbox.close()  # whatever state it is in, no other row gets it
+            if self._closed:
+                raise WorkerClosed from None
             return Stopped("failed", str(cause))
 
     def close(self) -> None:
@@ -115,7 +121,7 @@ class Worker:
         contestant = self._workload.contestants[job.decoder_id]
         with self._seating:
             if self._closed:
-                raise RuntimeError("the run has ended")
+                raise WorkerClosed
             seat = self._seats.get(job.slot)
             if seat and seat.decoder.contestant is contestant and seat.decoder.sandbox.alive:
                 return seat

@@ -41,20 +41,21 @@ def address(dask, tmp_path):
     return json.loads(wait_until(lambda: file.exists() and file.read_text()))["address"]
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_local_counts(cli, dask, address):
+def test_a_cluster_that_loses_workers_gives_the_local_counts(cli, dask, address):
     import distributed
 
-    run = (*lay_out(), "--decoder", "good:pause=0.05", "lazy", "--max-errors", 2000)
-    workers = [dask("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+    run = (*lay_out(), "--decoder", "good:pause=0.03", "lazy", "--max-errors", 2000)
+    workers = [dask("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(3)]
     local = counts(cli(*run, "--out", "local").json)
     with distributed.Client(address) as client:
-        client.wait_for_workers(2, timeout=120)
+        client.wait_for_workers(3, timeout=120)
     process = start(*run, "--scheduler", address)
     wait_until(lambda: os.path.exists("fccbench-results"))
     os.rename("plugins", "out of the workers' reach")
     wait_until(lambda: stored_shots() > 500 and len(read_records("fccbench-results")) == 2)
     assert process.poll() is None
     workers[0].kill()
+    workers[1].terminate()  # as at the end of a batch job
     out, err = process.communicate(timeout=200)
     assert process.returncode == 0, err
     assert counts(json.loads(out)) == local

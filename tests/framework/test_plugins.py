@@ -2,11 +2,13 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from rigging import GOOD, counts, lay_out, write
 
 from fccbench import InputError
 from fccbench._plugins.options import Options
+from fccbench._plugins.sources import source_digest
 
 
 def test_a_broken_plugin_is_named_and_the_rest_still_run(cli):
@@ -65,3 +67,23 @@ def test_cached_code_follows_an_edit_in_another_file_and_needs_no_writable_folde
     write(tmp_path / "__pycache__", "")
     nowhere = str(tmp_path / "__pycache__")
     assert answer(XDG_CACHE_HOME=nowhere, HOME=nowhere, NUMBA_CACHE_DIR="") == ["2", "0"]
+
+
+def test_a_notebooks_decoder_is_told_apart_by_all_that_it_reads():
+    cell = """
+def weight(): return [WEIGHT for _ in "a"][0]
+class Base:
+    def decode(self, events): return weight()
+class Mine(Base):
+    LIMIT = {limit}
+"""
+
+    def digest(weight, limit=1):
+        namespace = {"__name__": "a notebook", "WEIGHT": weight}
+        exec(cell.format(limit=limit), namespace)
+        return source_digest(namespace["Mine"])
+
+    large = np.zeros(5000)
+    changed = np.where(np.arange(5000) == 2500, 1.0, 0.0)
+    assert digest(1) == digest(1)
+    assert len({digest(1), digest(2), digest(1, limit=2), digest(large), digest(changed)}) == 5

@@ -33,7 +33,7 @@ def test_failures_depend_on_the_seed_alone(cli):
     run = (*lay_out(), "--max-errors", 500)
     cli(*run, "--decoder", "good", "--workers", 1, "--out", "one")
     cli(*run, "--decoder", "lazy,good", "--workers", 3, "--out", "three")
-    cli(*run, "--decoder", "good", "--shots", 1001, "--out", "twice")
+    cli(*run, "--decoder", "good", "--shots", failures("one")[0] - 1, "--out", "twice")
     cli(*run, "--decoder", "good", "--out", "twice")
     cli(*run, "--decoder", "good", "--seed", 1, "--out", "other")
     assert failures("one") == failures("three") == failures("twice") != failures("other")
