@@ -13,7 +13,7 @@ from fccbench._errors import Decline, InputError
 from fccbench._problem.problem import Problem
 
 _CALLS_PER_TIMEOUT = 8  # aim this far under the time limit: some shots take much longer
-WARM_UP_SHOTS = 4
+WARM_UP_SHOTS = 2
 
 
 class IsolatedDecoder:
@@ -65,6 +65,9 @@ class IsolatedDecoder:
         return np.concatenate(predictions), np.concatenate(gave_up), spent
 
     def latencies(self, packed: np.ndarray, seconds: float) -> np.ndarray:
+        """The seconds for each shot alone, of as many as fit in `seconds`."""
+        if self._shot_s > seconds:
+            return np.zeros(0, np.float32)
         with _during("while decoding single shots"):
             return self.sandbox.call(resident.latencies, packed, min(seconds, self._call_s))
 
