@@ -36,13 +36,13 @@ def fccbench_noise_models(sink: Any) -> None:
 
 @fccbench.hookimpl
 def fccbench_tasks(sink: Any) -> None:
-    sink.add("fcc-capacity", fcc.fcc_capacity)
+    sink.add("fcc-capacity", fcc.fcc_capacity, rates=(0.001,))
     sink.add("fcc-memory", fcc.fcc_memory, sizes=(4,), rates=(0.001,))
     sink.add("fcc-flags", flags.fcc_flags, rates=(0.005,))
-    sink.add("sheet-memory", sheets.sheet_memory)
-    sink.add("planar-memory", sheets.planar_memory)
+    sink.add("sheet-memory", sheets.sheet_memory, rates=(0.003,))
+    sink.add("planar-memory", sheets.planar_memory, rates=(0.003,))
     sink.add("multiplex-memory", sheets.multiplex_memory)
-    sink.add("surface-memory", sheets.surface_memory)
+    sink.add("surface-memory", sheets.surface_memory, sizes=(3, 5, 7), rates=(0.005,))
     sink.add("surgery-zz", surgery.surgery_zz)
     sink.add("surgery-xx", surgery.surgery_xx)
     sink.add("surgery-zz-planar", surgery.surgery_zz_planar)

@@ -40,7 +40,8 @@ def memory_task(build_code: Callable[..., fccbench.CssCode]) -> Callable[..., fc
 
     own = inspect.signature(task).parameters
     named = [each for each in own.values() if each.kind != each.VAR_KEYWORD]
-    added = [each for each in _options_of(build_code) if each.name not in own]
+    # A task's `p` is given the error rate, which a code's own `p` is not.
+    added = [each for each in _options_of(build_code) if each.name not in (*own, "p")]
     task.__signature__ = inspect.Signature(named + added)  # type: ignore[attr-defined]
     return task
 
