@@ -56,13 +56,13 @@ def per_logical_rate(wrong_counts: np.ndarray) -> Rate:
     The shot is the unit, so observables that fail together widen the interval. As in Clopper
     and Pearson's, which this is for one observable, the lower limit imagines one more shot
     that is right and the upper limit one more that fails. That failure is as large as any seen,
-    and larger while there are few: with none, it takes every observable.
+    and larger while there are few: with two or fewer, it takes every observable.
     """
     shares = np.linspace(0, 1, len(wrong_counts))
     shots, failures = int(wrong_counts.sum()), int(wrong_counts[1:].sum())
     total, squares = float(wrong_counts @ shares), float(wrong_counts @ shares**2)
     largest = float(shares[np.flatnonzero(wrong_counts)[-1]])
-    unseen = largest + (1 - largest) / (failures + 1)
+    unseen = largest + (1 - largest) * min(1, 3 / (failures + 1))
     low = _quantile_of_mean(total, squares, shots + 1, ALPHA / 2)
     high = _quantile_of_mean(total + unseen, squares + unseen**2, shots + 1, 1 - ALPHA / 2)
     return Rate(total / shots, low, high)

@@ -45,9 +45,11 @@ def search(measure: Measure, start: float) -> Curves:
         return curves
 
     low = _step(max(below))
+    high = min((_step(p) for p in curves if p > max(below) and _is_above(curves[p])), default=high)
     while high - low > 3:
         middle = (low + high) // 2
-        low, high = (low, middle) if excess(scout(middle)) > 0 else (middle, high)
+        above = excess(sizes := scout(middle)) > 0 or _is_above(sizes)
+        low, high = (low, middle) if above else (middle, high)
     if high == low:
         return curves
     centre = (low + high) // 2
@@ -55,8 +57,8 @@ def search(measure: Measure, start: float) -> Curves:
         rates = [_rate(centre + step) for step in _WINDOW]
         curves.update(measure([p for p in rates if p <= max(curves)], False))
         window = {p: curves[p] for p in rates if p in curves}
-        sizes = [L for L, _ in curves[_rate(centre)]]
-        crossing = Crossings(window).between(sizes[0], sizes[-1]).value
+        lengths = [L for L, _ in curves[_rate(centre)]]
+        crossing = Crossings(window).between(lengths[0], lengths[-1]).value
         if not crossing or abs(_step(crossing) - centre) <= 1:
             break
         centre = _step(crossing)

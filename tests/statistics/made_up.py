@@ -90,3 +90,17 @@ def field() -> list[Record]:
             shots = 2000 if us > 1000 else len(chances)
             records.append(record(label, chances[:shots] < rate, at, us=us * at.L / 4))
     return records
+
+
+AWKWARD = ["<script>", "=1+1", "a|b", "[red]", "_$x^$", '"*&amp;\\']
+
+
+def awkward() -> list[Record]:
+    """Names that some format would take for its own syntax."""
+    at = point("<script>alert(1)</script>", groups={"<i>": [0]}, notes=["<img src=x> \x1b[31m"])
+    failure = {"status": "failed", "reason": "[/bold] <b>broke</b>"}
+    replay = f"fccbench replay --circuit {'long/' * 30}x.stim"
+    return [
+        *(record(name, first(9 << n, 999), at, us=90 / (n + 1)) for n, name in enumerate(AWKWARD)),
+        record("broken", [], at, replay=replay, **failure),
+    ]

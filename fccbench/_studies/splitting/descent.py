@@ -18,7 +18,7 @@ from fccbench._studies.splitting.referee import Referee
 _COMMON = 0.02  # the failure rate at the top of the ladder
 _SURVIVING = 0.3  # the share of thinned shots that should still fail
 _COPIES = 4  # thinnings of each shot
-_NUDGES = 8  # Metropolis moves on each rung
+_NUDGES = 4  # Metropolis moves on each rung
 _MOST_TRIES = 200
 _MOST_FAULTS = 20_000  # in a shot
 _TRIAL_SHOTS = 500

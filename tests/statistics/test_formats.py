@@ -1,0 +1,102 @@
+import csv
+import io
+import subprocess
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+import sinter
+from made_up import AWKWARD, awkward, field
+from markdown_it import MarkdownIt
+
+from fccbench._cli import leaderboard as command
+from fccbench._report.styles import decoder_styles
+from fccbench._statistics.rows import leaderboard_rows
+
+
+@pytest.fixture
+def show(cli, monkeypatch):
+    def run(records, *words):
+        monkeypatch.setattr(command, "read_records", lambda _: records)
+        return cli("leaderboard", *words)
+
+    return run
+
+
+def test_the_table_fits_100_columns_with_nothing_cut(show):
+    out = show(field()).out
+    assert max(map(len, out.splitlines())) <= 100
+    assert "…" not in out
+    assert all(word in out for word in ("outcome", "memory", "Λ 4→6", "µs/shot", "coding gain"))
+    assert "0.00e" not in out
+    assert out.count("  bp-osd:osd_order=4 ") + out.count(" bp-osd:osd_order=4  ") >= 10
+
+
+def test_names_stay_text_in_the_terminal(show):
+    out = show(awkward()).out
+    assert "\x1b" not in out
+    for name in AWKWARD:
+        assert f" {name} " in out
+    assert "failed: [/bold] <b>broke</b>" in out
+    assert f"replay broken: fccbench replay --circuit {'long/' * 30}x.stim\n" in out
+
+
+def test_names_stay_text_in_markdown(show):
+    tokens = MarkdownIt().enable("table").parse(show(awkward(), "--format", "markdown").out)
+    pieces = [child for token in tokens for child in token.children or []]
+    assert {piece.type for piece in pieces} == {"text"}
+    assert {*AWKWARD, "<script>alert(1)</script>"} <= {piece.content for piece in pieces}
+
+
+@pytest.mark.parametrize("kind", ["csv", "sinter"])
+def test_no_csv_field_is_a_formula(show, kind):
+    lines = list(csv.reader(io.StringIO(show(awkward(), "--format", kind).out)))
+    assert not any(field.startswith(tuple("=+-@")) for line in lines for field in line)
+    names = {line[lines[0].index("decoder")].removeprefix("'") for line in lines}
+    assert set(AWKWARD) <= names
+
+
+def test_csv_and_json_hold_the_same_numbers(show):
+    rows = show(field(), "--task", "surgery", "--format", "json").json
+    lines = list(
+        csv.DictReader(io.StringIO(show(field(), "--task", "surgery", "--format", "csv").out))
+    )
+    assert len(rows) == 45
+    assert [float(line["ler_high"]) for line in lines] == [row["ler_high"] for row in rows]
+    assert [int(line["group_outcome_errors"]) for line in lines] == [row["errors"] for row in rows]
+
+
+def test_sinter_combines_and_plots_our_csv(show):
+    Path("ours.csv").write_text(show(field() + awkward(), "--format", "sinter").out)
+    program = [sys.executable, "-c", "import sinter._command._main as m; m.main()"]
+    combined = subprocess.check_output([*program, "combine", "ours.csv"], text=True)
+    theirs = sinter.read_stats_from_csv_files(io.StringIO(combined))
+    ours = [row for row in leaderboard_rows(field() + awkward()) if row["status"] == "ok"]
+    assert sorted((s.json_metadata["L"], s.shots, s.errors) for s in theirs) == sorted(
+        (row["L"], row["shots"], row["errors"]) for row in ours
+    )
+    plot = ["plot", "--in", "ours.csv", "--x_func", "m.p", "--group_func", "(decoder, m.L)"]
+    only = ["--filter_func", "m.task == 'surgery'"]
+    subprocess.run([*program, *plot, *only, "--out", "plot.png"], check=True)
+    assert Path("plot.png").stat().st_size > 10_000
+
+
+def test_figures_are_files_in_the_results_folder(show):
+    (svg,) = map(Path, show(awkward(), "--format", "svg").out.splitlines())
+    assert svg.parent == Path("fccbench-results/figures")
+    texts = {"".join(each.itertext()) for each in ElementTree.parse(svg).iterfind(".//{*}text")}
+    assert set(AWKWARD) <= texts
+    (pdf,) = map(Path, show(field(), "--task", "flat", "--format", "pdf").out.splitlines())
+    assert pdf.read_bytes().startswith(b"%PDF")
+
+
+def test_decoders_get_different_styles():
+    assert len({style.colour for style in decoder_styles("abcdefghij").values()}) == 10
+    assert len(set(decoder_styles(map(str, range(40))).values())) == 40
+
+
+def test_bad_input_is_one_line(show):
+    assert "did you mean 'surgery'" in show(field(), "--task", "surgry").err
+    assert show([]).status == 2
+    assert "no figure" in show(field()[:1], "--format", "svg").err
