@@ -6,7 +6,7 @@ import fccbench
 from fccbench_decoders.kernels.componentwise import Componentwise
 from fccbench_decoders.kernels.model import Sides
 from fccbench_decoders.kernels.ordered import OrderedStatistics
-from fccbench_decoders.kernels.propagation import Propagator
+from fccbench_decoders.kernels.propagation import Propagator, check_iterations
 from fccbench_decoders.wrapping.piecewise import Basis, at_least
 
 
@@ -25,7 +25,7 @@ class BpOsdFast(Componentwise):
         iterations: int = 30,
         osd_order: int = 7,
     ) -> None:
-        at_least(1, iterations=iterations)
+        check_iterations(iterations)
         at_least(0, osd_order=osd_order)
         super().__init__(
             problem,
@@ -36,11 +36,13 @@ class BpOsdFast(Componentwise):
 
 class _Solver:
     def __init__(self, sides: Sides, iterations: int, order: int) -> None:
-        self._propagator, self._iterations = Propagator(sides, margin=1), iterations
+        self._propagator, self._iterations = Propagator(sides), iterations
         self._osd = OrderedStatistics(sides.own, order=order)
 
     def __call__(self, own: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        beliefs = self._propagator.run(own, other, least=1, most=self._iterations)
+        beliefs = self._propagator.run(
+            own, other, least=min(2, self._iterations), most=self._iterations
+        )
         faults, solved, doubtful = beliefs.faults, np.ones(len(own), bool), beliefs.doubtful
         answers = self._osd.solve(own[doubtful], beliefs.own, beliefs.own_priors)
         faults[doubtful], solved[doubtful] = answers.faults, answers.solved

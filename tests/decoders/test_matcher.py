@@ -12,7 +12,7 @@ from fccbench_decoders.kernels.matching import Matcher
 
 def random_graph(rng, nodes, edges, boundary):
     """Parallel edges and isolated nodes are left in."""
-    checks = np.zeros((nodes, edges), np.uint8)
+    checks = np.zeros((nodes, edges), np.float32)
     for edge in range(edges):
         checks[rng.choice(nodes, 1 if rng.random() < boundary else 2, replace=False), edge] = 1
     return checks
@@ -36,7 +36,8 @@ def test_every_syndrome_of_small_graphs_against_brute_force(boundary):
         checks = random_graph(rng, 7, 12, boundary)
         weights = random_weights(rng, 12, 64)
         lightest = np.full(len(events), np.inf)
-        np.minimum.at(lightest, subsets @ checks.T % 2 @ 2 ** np.arange(7)[::-1], subsets @ weights)
+        syndromes = (subsets @ checks.T % 2 @ 2 ** np.arange(7)[::-1]).astype(int)
+        np.minimum.at(lightest, syndromes, subsets @ weights)
         solutions, solved = match(checks, events, np.tile(weights, (len(events), 1)))
         assert np.array_equal(solved, np.isfinite(lightest))
         assert np.array_equal(solutions[solved] @ checks.T % 2, events[solved])
@@ -56,8 +57,9 @@ def test_weight_equals_pymatchings(nodes, edges, boundary, levels):
     solutions, solved = match(checks, events, weights)
     assert solved.all()
     assert np.array_equal(solutions @ checks.T % 2, events)
+    matrix = sparse.csc_matrix(checks, dtype=np.uint8)
     for shot in range(len(events)):
-        peer = pymatching.Matching(sparse.csc_matrix(checks), weights=weights[shot])
+        peer = pymatching.Matching(matrix, weights=weights[shot])
         expected = peer.decode(events[shot]) @ weights[shot].astype(float)
         assert solutions[shot] @ weights[shot].astype(float) == pytest.approx(expected, abs=1e-3)
 

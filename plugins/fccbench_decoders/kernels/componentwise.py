@@ -14,7 +14,7 @@ from fccbench_decoders.wrapping.folding import Folded
 # whether they explain its events, bool (shots,).
 Solver = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
-_ENTRIES_AT_ONCE = 1 << 22  # shots times faults, which bounds the memory of a batch of any size
+_ENTRIES_AT_ONCE = 1 << 20  # shots times faults, which bounds the memory of a batch of any size
 
 
 class Componentwise:
@@ -47,7 +47,7 @@ class Componentwise:
                 for side in (part.own, part.other)
             )
             busy = np.flatnonzero(own.any(axis=1))
-            step = max(2 * WIDTH, _ENTRIES_AT_ONCE // sum(map(len, part.alone)))
+            step = WIDTH * max(4, _ENTRIES_AT_ONCE // WIDTH // sum(map(len, part.alone)))
             for start in range(0, max(len(busy), 1), step):  # any call compiles every kernel
                 shots = busy[start : start + step]
                 faults, solved = solve(own[shots], other[shots])

@@ -6,6 +6,8 @@ holds the detector's own unit vector, and closed once a fault has taken it. Inva
 faults in the basis explain the events exactly when `residual` has no open slot.
 
 Rows joined by faults of the basis form a cluster, a ring by `next`. A pivot changes no other.
+A row's `span` has bit w % 64 set if word w of its transform may be in use, so that the cost of
+reducing a fault depends on its clusters and not on the size of the shot.
 """
 
 from typing import NamedTuple
@@ -17,8 +19,10 @@ from fccbench_decoders.kernels.compiling import helper
 from fccbench_decoders.kernels.sparse import Lists, entries
 
 NONE = -1
-ROW = np.dtype([(name, np.int64) for name in ("detector", "cluster", "next", "fault", "best")])
-SIZES = np.dtype([(name, np.int64) for name in ("rows", "words", "shot")])
+ROW = np.dtype(
+    [(name, np.int64) for name in ("detector", "cluster", "next", "span", "fault", "best")]
+)
+SIZES = np.dtype([(name, np.int64) for name in ("rows", "words", "reduced_words", "shot")])
 
 
 class Basis(NamedTuple):
@@ -33,7 +37,8 @@ class Basis(NamedTuple):
     transform: np.ndarray
     residual: np.ndarray
     open: np.ndarray
-    reduced: np.ndarray  # the fault last given to `reduce`
+    reduced: np.ndarray  # the fault last given to `reduce`: only its words that are not 0
+    reduced_at: np.ndarray  # and which words those are
 
 
 @helper
@@ -56,6 +61,7 @@ def touch(basis: Basis, detector: int) -> int:
     sizes.rows, sizes.words = index + 1, (index >> 6) + 1
     row = basis.rows[index]
     row.detector, row.cluster, row.next, row.fault, row.best = detector, index, index, NONE, NONE
+    row.span = 1 << (index >> 6 & 63)
     for word in range(basis.transform.shape[1]):
         basis.transform[index, word] = 0
     basis.transform[index, index >> 6] = 1 << (index & 63)
@@ -70,14 +76,23 @@ def reduce(basis: Basis, fault: int) -> int:
 
     Returns an open slot that it needs, or NONE if it is a sum of the faults there.
     """
-    slot = NONE
-    for word in range(basis.sizes[0].words):
-        bits = 0
-        for detector in entries(basis.detectors, fault):
-            bits ^= basis.transform[basis.row_of[detector], word]
-        basis.reduced[word] = bits
-        if bits & basis.open[word]:
-            slot = 64 * word + lowest_bit(bits & basis.open[word])
+    sizes, detectors = basis.sizes[0], entries(basis.detectors, fault)
+    slot, span, count = NONE, 0, 0
+    for detector in detectors:
+        span |= basis.rows[basis.row_of[detector]].span
+    while span:
+        word, span = lowest_bit(span), span & (span - 1)
+        while word < sizes.words:
+            bits = 0
+            for detector in detectors:
+                bits ^= basis.transform[basis.row_of[detector], word]
+            if bits:
+                basis.reduced[count], basis.reduced_at[count] = bits, word
+                count += 1
+            if bits & basis.open[word]:
+                slot = 64 * word + lowest_bit(bits & basis.open[word])
+            word += 64
+    sizes.reduced_words = count
     return slot
 
 
@@ -85,17 +100,12 @@ def reduce(basis: Basis, fault: int) -> int:
 def pivot(basis: Basis, fault: int, slot: int) -> None:
     """Puts the fault last reduced into one of the slots that it uses."""
     rows, word, bit = basis.rows, slot >> 6, 1 << (slot & 63)
-    basis.reduced[word] ^= bit
     basis.open[word] &= ~bit
     rows[slot].fault = fault
-    if basis.residual[word] & bit:
-        for index in range(basis.sizes[0].words):
-            basis.residual[index] ^= basis.reduced[index]
+    _substitute(basis, basis.residual, word, bit)
     row = slot
     while True:
-        if basis.transform[row, word] & bit:
-            for index in range(basis.sizes[0].words):
-                basis.transform[row, index] ^= basis.reduced[index]
+        rows[row].span |= _substitute(basis, basis.transform[row], word, bit)
         row = rows[row].next
         if row == slot:
             break
@@ -105,3 +115,15 @@ def pivot(basis: Basis, fault: int, slot: int) -> None:
             while rows[row].cluster != rows[slot].cluster:
                 rows[row].cluster, row = rows[slot].cluster, rows[row].next
             rows[slot].next, rows[joined].next = rows[joined].next, rows[slot].next
+
+
+@helper
+def _substitute(basis: Basis, vector: np.ndarray, word: int, bit: int) -> int:
+    """Rewrites a vector for a pivot at a bit of a word. Returns the span that it may gain."""
+    span = 0
+    if vector[word] & bit:
+        for index in range(basis.sizes[0].reduced_words):
+            vector[basis.reduced_at[index]] ^= basis.reduced[index]
+            span |= 1 << (basis.reduced_at[index] & 63)
+        vector[word] |= bit
+    return span

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fccbench_decoders.kernels.bits import lowest_bit
 from fccbench_decoders.kernels.compiling import helper, kernel
+from fccbench_decoders.kernels.cycles import improve
 from fccbench_decoders.kernels.elimination import (
     NONE,
     ROW,
@@ -22,13 +22,11 @@ from fccbench_decoders.kernels.elimination import (
     reduce,
     touch,
 )
-from fccbench_decoders.kernels.heap import pop, push
 from fccbench_decoders.kernels.model import Model
 from fccbench_decoders.kernels.sparse import columns_of, entries, rows_of
 
 _GREW, _EXHAUSTED, _OUT_OF_ROWS = range(3)
 _NO_FAULT_LEFT = -2
-_STEPS_PER_WEIGHT = 1024
 
 
 class Answers(NamedTuple):
@@ -77,7 +75,8 @@ class OrderedStatistics:
 
     def _make_room(self, *, words: int) -> None:
         faults, detectors = (len(lists.starts) - 1 for lists in self._matrix)
-        self._taken, self._heap = np.zeros(faults, np.int64), np.zeros(faults + 1, np.int64)
+        self._taken = np.zeros(faults, np.int64)  # the last shot in which each fault was tried
+        self._heap = np.zeros(faults + 1, np.int64)
         self._basis = Basis(
             *self._matrix,
             self._signatures,
@@ -85,7 +84,7 @@ class OrderedStatistics:
             np.zeros(64 * words, ROW),
             np.zeros(1, SIZES),
             np.zeros((64 * words, words), np.int64),
-            *(np.zeros(words, np.int64) for _ in range(3)),
+            *(np.zeros(words, np.int64) for _ in range(4)),
         )
 
 
@@ -125,8 +124,10 @@ def _solve_shots(
         if outcome == _OUT_OF_ROWS:
             return shot
         if out.solved[shot]:
-            _flip_slots(basis, basis.residual, out.faults[shot])
-            out.gaps[shot] = _sweep(basis, heap, weights[shot % len(weights)], out.faults[shot])
+            for slot in range(sizes.rows):
+                if basis.residual[slot >> 6] >> (slot & 63) & 1:
+                    out.faults[shot, basis.rows[slot].fault] = True
+            out.gaps[shot] = improve(basis, heap, weights[shot % len(weights)], out.faults[shot])
     return len(events)
 
 
@@ -161,69 +162,3 @@ def _grow(basis: Basis, taken: np.ndarray, ranks: np.ndarray, start: int) -> int
         if slot != NONE:
             pivot(basis, best, slot)
             return _GREW
-
-
-@helper
-def _sweep(basis: Basis, heap: np.ndarray, weights: np.ndarray, solution: np.ndarray) -> float:
-    """Returns the gap. It ends because each cycle applied lowers a whole-number weight."""
-    while True:
-        size, gap = np.int64(0), np.inf
-        for row in range(basis.sizes[0].rows):
-            detector = basis.rows[row].detector
-            for fault in entries(basis.faults, detector):
-                detectors = entries(basis.detectors, fault)
-                inside = detectors[0] == detector
-                for other in detectors[1:]:
-                    inside = inside and basis.row_of[other] != NONE
-                if not inside:
-                    continue
-                change, signature = _cycle(basis, np.int64(fault), weights, solution)
-                if signature:
-                    gap = min(gap, change / _STEPS_PER_WEIGHT)
-                if change < 0:
-                    push(heap, size, change << 32 | fault)
-                    size += 1
-        if size == 0:
-            return gap
-        while size:
-            size -= 1
-            entering = pop(heap, size) & 0xFFFFFFFF
-            if _cycle(basis, entering, weights, solution)[0] < 0:
-                solution[entering] ^= True
-                freed = _flip_slots(basis, basis.reduced, solution)
-                if solution[entering] and freed != NONE:
-                    pivot(basis, entering, freed)
-
-
-@helper
-def _cycle(basis: Basis, fault: int, weights: np.ndarray, solution: np.ndarray) -> tuple[int, int]:
-    """What flipping a fault and its equal in the basis does to the weight and the observables."""
-    if reduce(basis, fault) != NONE:
-        return 0, 0
-    change = np.int64(weights[fault] * _STEPS_PER_WEIGHT) * (1 - 2 * solution[fault])
-    signature = basis.signatures[fault]
-    for word in range(basis.sizes[0].words):
-        bits = basis.reduced[word]
-        while bits:
-            other = basis.rows[64 * word + lowest_bit(bits)].fault
-            if other == fault:
-                return 0, 0
-            change += np.int64(weights[other] * _STEPS_PER_WEIGHT) * (1 - 2 * solution[other])
-            signature ^= basis.signatures[other]
-            bits &= bits - 1
-    return change, signature
-
-
-@helper
-def _flip_slots(basis: Basis, slots: np.ndarray, solution: np.ndarray) -> int:
-    """Flips the faults in some slots. Returns a slot whose fault that turned off, or NONE."""
-    freed = NONE
-    for word in range(basis.sizes[0].words):
-        bits = slots[word]
-        while bits:
-            slot = 64 * word + lowest_bit(bits)
-            solution[basis.rows[slot].fault] ^= True
-            if not solution[basis.rows[slot].fault]:
-                freed = slot
-            bits &= bits - 1
-    return freed

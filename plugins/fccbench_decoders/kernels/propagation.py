@@ -1,51 +1,26 @@
-"""Product-sum belief propagation on eight shots at once, in a serial schedule.
-
-Messages are odds, not logarithms, so an update is a few products and quotients. Invariant: a
-fault's belief is its prior times the messages from its detectors. Each message is bounded, more
-tightly the more detectors the fault has, so that no belief leaves the range of float32.
-
-The two bases are separate graphs that meet only in their priors, through the shared faults. That
-has fewer edges than the graph of the whole model and almost none of its 4-cycles.
-"""
+"""Belief propagation on a batch. Each lane takes a new shot as soon as its own has settled."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+import fccbench
 from fccbench_decoders.kernels.compiling import helper, kernel
-from fccbench_decoders.kernels.lanes import (
-    WIDTH,
-    choose,
-    lanes_greater,
-    load,
-    spread,
-    store,
-    vectors,
-)
-from fccbench_decoders.kernels.model import Model, Sides
-from fccbench_decoders.kernels.sparse import Lists, entries, rows_of
+from fccbench_decoders.kernels.lanes import WIDTH, lanes_greater, load, spread, vectors
+from fccbench_decoders.kernels.messages import Shared, Side, iterate, new_side
+from fccbench_decoders.kernels.model import Sides
+from fccbench_decoders.kernels.sparse import entries
 
-_MOST_EVIDENCE = 1e24  # from all of a fault's detectors together
-_SUREST = 1e8  # the greatest odds that enter or leave a detector, or make up a prior
+_MARGIN = 8.0  # the odds, either way, at which BP is taken to be sure of a fault
+_BLOCK = 256  # vectors that stay in the first cache while each lane is copied out
+_MOST_ITERATIONS = 1_000_000  # a lane counts them in float32
+_NONE = -1
 
 
-class _Side(NamedTuple):
-    faults: Lists  # of each detector
-    shared: Lists  # of each fault
-    alone: np.ndarray
-    bounds: np.ndarray  # the least and greatest message to each fault
-    fired: np.ndarray
-    messages: np.ndarray
-    beliefs: np.ndarray
-    priors: np.ndarray
-
-
-class _State(NamedTuple):
-    shared_odds: np.ndarray
-    support: np.ndarray  # a shared fault's odds, given what the side last visited has seen
-    scratch: np.ndarray
+class _Lanes(NamedTuple):
     ages: np.ndarray  # one vector: the iterations that each lane's shot has had
-    shots: np.ndarray  # in each lane, or -1
+    shots: np.ndarray  # in each lane, or _NONE
+    places: np.ndarray  # the row of weights that each lane is about to fill, or _NONE
     likely: np.ndarray  # for each own fault, a bit for each lane in which it is likely
 
 
@@ -66,181 +41,103 @@ class Beliefs(NamedTuple):
     own_priors: np.ndarray
 
 
+def check_iterations(iterations: int) -> None:
+    """Refuses a user's option that is out of range."""
+    if not 1 <= iterations <= _MOST_ITERATIONS:
+        limits = f"from 1 to {_MOST_ITERATIONS:,}"
+        raise fccbench.InputError(f"iterations is {iterations}: it must be {limits}")
+
+
 class Propagator:
     """Iterates on each shot until it settles.
 
-    A shot has settled if every own fault has odds beyond `margin` to 1, for or against, and the
+    A shot has settled if every own fault has odds beyond 8 to 1, for or against, and the
     likely ones explain the own side's events.
     """
 
-    def __init__(self, sides: Sides, *, margin: float) -> None:
-        self._sides = _side(sides, 0, sides.own), _side(sides, 1, sides.other)
-        widest = max(np.diff(side.faults.starts).max(initial=0) for side in self._sides)
-        self._state = _State(
-            sides.shared_odds.astype(np.float32),
-            vectors(len(sides.shared_odds)),
-            vectors(5 * int(widest)),
-            vectors(1),
-            np.zeros(WIDTH, np.int64),
-            np.zeros(len(sides.alone[0]), np.uint8),
-        )
-        self._margin = float(margin)
+    def __init__(self, sides: Sides) -> None:
+        self._sides = new_side(sides, 0), new_side(sides, 1)
+        self._shared = Shared(sides.shared_odds.astype(np.float32), vectors(len(sides.shared_odds)))
+        likely = np.zeros(len(sides.alone[0]), np.uint8)
+        self._lanes = _Lanes(vectors(1), np.zeros(WIDTH, int), np.zeros(WIDTH, int), likely)
 
-    def run(self, own: np.ndarray, other: np.ndarray, *, least: int, most: int) -> Beliefs:
-        """Takes each side's events, bool (shots, its detectors), and limits on the iterations."""
-        shapes = [(len(own), len(side.alone)) for side in self._sides]
-        odds = [np.empty(shapes[side], np.float32) for side in (0, 1, 0)]
-        out = Beliefs(np.empty(shapes[0], bool), np.empty(len(own), np.int64), *odds)
-        count = _propagate(self._sides, self._state, (own, other), least, most, self._margin, out)
+    def run(
+        self, own: np.ndarray, other: np.ndarray, *, least: int, most: int, both: bool = False
+    ) -> Beliefs:
+        """Takes each side's events, bool (shots, its detectors), and limits on the iterations.
+
+        Unless `both`, the other side's weights have no columns.
+        """
+        shots, (own_width, other_width) = len(own), (len(side.alone) for side in self._sides)
+        widths = own_width, other_width if both else 0, own_width
+        odds = [np.empty((shots, width), np.float32) for width in widths]
+        out = Beliefs(np.empty((shots, own_width), bool), np.empty(shots, int), *odds)
+        count = _propagate(self._sides, self._shared, self._lanes, (own, other), least, most, out)
         for array in odds:
             np.negative(np.log(array[:count], out=array[:count]), out=array[:count])
         return Beliefs(out.faults, out.doubtful[:count], *(array[:count] for array in odds))
 
 
-def _side(sides: Sides, index: int, model: Model) -> _Side:
-    detectors, faults = model.checks.shape
-    greatest = _MOST_EVIDENCE ** (1 / np.maximum(np.diff(model.checks.indptr), 3))
-    return _Side(
-        rows_of(model.checks),
-        rows_of(sides.shared_matrix(index)),
-        sides.alone[index].astype(np.float32),
-        np.column_stack([1 / greatest, greatest]).astype(np.float32),
-        *(vectors(count) for count in (detectors, model.checks.nnz, faults, faults)),
-    )
-
-
 @kernel
 def _propagate(
-    sides: tuple[_Side, _Side],
-    state: _State,
+    sides: tuple[Side, Side],
+    shared: Shared,
+    lanes: _Lanes,
     events: tuple[np.ndarray, np.ndarray],
     least: int,
     most: int,
-    margin: float,
     out: Beliefs,
 ) -> int:
-    """A lane takes the next shot as soon as its own retires. Returns how many were doubtful."""
+    """Writes odds where `out` has weights, and returns how many shots were doubtful."""
     started, retired, doubtful = 0, 0, 0
     for lane in range(WIDTH):
-        state.shots[lane], state.ages[0, lane] = -1, 0
+        lanes.shots[lane], lanes.ages[0, lane] = _NONE, 0
     while retired < len(out.faults):
         for lane in range(WIDTH):
-            if state.shots[lane] < 0 and started < len(out.faults):
-                state.shots[lane], state.ages[0, lane] = started, 0
+            if lanes.shots[lane] == _NONE and started < len(out.faults):
+                lanes.shots[lane], lanes.ages[0, lane] = started, 0
                 for side in range(2):
-                    for detector in range(len(sides[side].fired)):
-                        sides[side].fired[detector, lane] = events[side][started, detector]
+                    fired, source = sides[side].fired, events[side][started]
+                    for detector in range(len(source)):
+                        fired[detector, lane] = source[detector]
                 started += 1
-        for side in range(1, -1, -1):
-            _gather_priors(sides[side], state, side == 1)
-            _sweep(sides[side], state)
-            _pass_support(sides[side], state)
-        store(state.ages, 0, load(state.ages, 0) + spread(1))
-        unsettled = _unsettled_lanes(sides[0], state.likely, margin)
+        iterate(sides, shared, lanes.ages)
+        if not lanes_greater(load(lanes.ages, 0), spread(least - 1)):
+            continue
+        unsettled = _unsettled_lanes(sides[0], lanes.likely)
         for lane in range(WIDTH):
-            shot, in_doubt = state.shots[lane], unsettled >> lane & 1
-            if shot < 0 or state.ages[0, lane] < (most if in_doubt else least):
+            shot, in_doubt = lanes.shots[lane], unsettled >> lane & 1
+            lanes.places[lane] = _NONE
+            if shot == _NONE or lanes.ages[0, lane] < (most if in_doubt else least):
                 continue
             faults, bit = out.faults[shot], np.uint8(1 << lane)
             for fault in range(len(faults)):
-                faults[fault] = state.likely[fault] & bit
+                faults[fault] = lanes.likely[fault] & bit
             if in_doubt:
-                out.doubtful[doubtful] = shot
-                _copy_lane(sides[0].beliefs, lane, out.own[doubtful])
-                _copy_lane(sides[0].priors, lane, out.own_priors[doubtful])
-                _copy_lane(sides[1].beliefs, lane, out.other[doubtful])
+                out.doubtful[doubtful], lanes.places[lane] = shot, doubtful
                 doubtful += 1
-            state.shots[lane] = -1
+            lanes.shots[lane] = _NONE
             retired += 1
+        _copy_lanes(sides[0].beliefs, lanes.places, out.own)
+        _copy_lanes(sides[0].priors, lanes.places, out.own_priors)
+        _copy_lanes(sides[1].beliefs, lanes.places, out.other)
     return doubtful
 
 
 @helper
-def _copy_lane(source: np.ndarray, lane: int, target: np.ndarray) -> None:
-    for row in range(len(target)):
-        target[row] = source[row, lane]
+def _copy_lanes(source: np.ndarray, places: np.ndarray, target: np.ndarray) -> None:
+    for start in range(0, target.shape[1], _BLOCK):
+        for lane in range(WIDTH):
+            if places[lane] != _NONE:
+                block, row = source[start : start + _BLOCK], target[places[lane], start:]
+                for index in range(len(block)):
+                    row[index] = block[index, lane]
 
 
 @helper
-def _gather_priors(side: _Side, state: _State, is_first: bool) -> None:
-    """Sets each fault's prior from its shared faults. Lanes of age 0 forget their last shot."""
-    ages, zero, most = load(state.ages, 0), spread(0), spread(_SUREST)
-    if is_first and lanes_greater(spread(1), ages):
-        for shared in range(len(state.support)):
-            support = load(state.support, shared)
-            store(
-                state.support,
-                shared,
-                choose(ages, zero, support, spread(state.shared_odds[shared])),
-            )
-    for fault in range(len(side.alone)):
-        prior = spread(side.alone[fault])
-        for shared in entries(side.shared, fault):
-            prior = prior + load(state.support, shared)
-        prior = choose(prior, most, most, prior)
-        belief = load(side.beliefs, fault) / load(side.priors, fault) * prior
-        store(side.beliefs, fault, choose(ages, zero, belief, prior))
-        store(side.priors, fault, prior)
-
-
-@helper
-def _sweep(side: _Side, state: _State) -> None:
-    """Updates each detector in turn.
-
-    (even, odd) are the chances that the faults so far leave the detector explained or not. They
-    run forwards and then backwards, so each message leaves its own fault out with no subtraction.
-    """
-    ages, zero, one = load(state.ages, 0), spread(0), spread(1)
-    least, most, scratch = spread(1 / _SUREST), spread(_SUREST), state.scratch
-    for detector in range(len(side.fired)):
-        faults, first = entries(side.faults, detector), side.faults.starts[detector]
-        odd = load(side.fired, detector)
-        even = one - odd
-        for place in range(len(faults)):
-            message = choose(ages, zero, load(side.messages, first + place), one)
-            others = load(side.beliefs, faults[place]) / message
-            odds = choose(others, most, most, others)
-            odds = choose(least, odds, least, odds)
-            absent = one / (one + odds)
-            present = odds * absent
-            store(scratch, 5 * place, even)
-            store(scratch, 5 * place + 1, odd)
-            store(scratch, 5 * place + 2, absent)
-            store(scratch, 5 * place + 3, present)
-            store(scratch, 5 * place + 4, others)
-            even, odd = even * absent + odd * present, odd * absent + even * present
-        even, odd = one, zero
-        for place in range(len(faults) - 1, -1, -1):
-            fault = faults[place]
-            was_even, was_odd = load(scratch, 5 * place), load(scratch, 5 * place + 1)
-            message = (was_odd * even + was_even * odd) / (was_even * even + was_odd * odd)
-            floor, ceiling = spread(side.bounds[fault, 0]), spread(side.bounds[fault, 1])
-            message = choose(message, ceiling, ceiling, message)
-            message = choose(floor, message, floor, message)
-            store(side.messages, first + place, message)
-            store(side.beliefs, fault, load(scratch, 5 * place + 4) * message)
-            absent, present = load(scratch, 5 * place + 2), load(scratch, 5 * place + 3)
-            even, odd = even * absent + odd * present, odd * absent + even * present
-
-
-@helper
-def _pass_support(side: _Side, state: _State) -> None:
-    """Replaces what the far side said of each shared fault by what this side says."""
-    one = spread(1)
-    for fault in range(len(side.alone) if len(state.support) else 0):
-        prior, alone = load(side.priors, fault), spread(side.alone[fault])
-        evidence = load(side.beliefs, fault) / prior
-        for shared in entries(side.shared, fault):
-            rivals = prior - load(state.support, shared)
-            rivals = choose(alone, rivals, alone, rivals)
-            gain = (evidence + rivals) / (one + evidence * rivals)
-            store(state.support, shared, spread(state.shared_odds[shared]) * gain)
-
-
-@helper
-def _unsettled_lanes(side: _Side, likely: np.ndarray, margin: float) -> int:
+def _unsettled_lanes(side: Side, likely: np.ndarray) -> int:
     """Fills `likely`, and returns a bit for each lane that has not settled."""
-    lanes, upper, lower = 0, spread(margin), spread(1 / margin)
+    lanes, upper, lower = 0, spread(_MARGIN), spread(1 / _MARGIN)
     for fault in range(len(likely)):
         belief = load(side.beliefs, fault)
         sure = lanes_greater(belief, upper)

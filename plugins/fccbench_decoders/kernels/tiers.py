@@ -6,46 +6,54 @@
    the bases, each weighed on the whole model.
 """
 
-from collections.abc import Callable
+from typing import ClassVar
 
 import numpy as np
 
+import fccbench
+from fccbench_decoders.kernels.componentwise import Componentwise
 from fccbench_decoders.kernels.joint import Joint
 from fccbench_decoders.kernels.matching import Matcher
 from fccbench_decoders.kernels.model import Sides
 from fccbench_decoders.kernels.ordered import OrderedStatistics
-from fccbench_decoders.kernels.propagation import Beliefs, Propagator
+from fccbench_decoders.kernels.propagation import Propagator, check_iterations
+from fccbench_decoders.wrapping.piecewise import at_least
 
 _FIRST_ITERATIONS = 2
-_MARGIN = 8.0  # the odds, either way, at which BP is taken to be sure of a fault
 _CLEAR_GAP = 8.0  # in weight: a rival this much heavier is 3,000 times less likely
-_ORDER = 2
-_HEAD_START = np.float32(256)  # more than any weight that BP can give
+_ORDER = 2  # of OSD; more changes nothing measurable
+_HEAD_START = np.float32(256)  # in rank, for matched edges: more than BP's weights can differ
 
 
-class Tiers:
-    """The solver of one component.
+class Tiered(Componentwise):
+    """A decoder in tiers. It matches the plain checks, and leaves seams and flags to OSD.
 
-    Args:
-        matched: bool, the own side's detectors that are matched. OSD explains the rest.
-        edge_weights: picks the matching's weights from what BP concluded.
-        iterations: the most that BP takes in the last tier.
-        rounds: how many times the last tier goes back and forth between the bases.
+    `iterations` of BP and `rounds` between the bases are spent only in the last tier.
     """
 
+    # Whether the matching's weights take in the own side's events, and so its flags.
+    matches_on_beliefs: ClassVar[bool]
+
+    def __init__(self, problem: fccbench.Problem, *, iterations: int = 8, rounds: int = 1) -> None:
+        check_iterations(iterations)
+        at_least(0, rounds=rounds)
+        is_check, on_beliefs = problem.labels.kind == "check", self.matches_on_beliefs
+        super().__init__(
+            problem, lambda sides: _Tiers(sides, is_check, on_beliefs, iterations, rounds)
+        )
+
+
+class _Tiers:
+    """The solver of one component."""
+
     def __init__(
-        self,
-        sides: Sides,
-        *,
-        matched: np.ndarray,
-        edge_weights: Callable[[Beliefs], np.ndarray],
-        iterations: int,
-        rounds: int,
+        self, sides: Sides, is_check: np.ndarray, on_beliefs: bool, iterations: int, rounds: int
     ) -> None:
-        self._propagator, self._joint = Propagator(sides, margin=_MARGIN), Joint(sides)
+        self._propagator, self._joint = Propagator(sides), Joint(sides)
         self._osd = [OrderedStatistics(side, order=_ORDER) for side in (sides.own, sides.other)]
-        self._matched, self._matcher = np.flatnonzero(matched), Matcher(sides.own.checks[matched])
-        self._edge_weights, self._iterations, self._rounds = edge_weights, iterations, rounds
+        self._matched = np.flatnonzero(is_check[sides.own.detectors])
+        self._matcher = Matcher(sides.own.checks[self._matched])
+        self._on_beliefs, self._iterations, self._rounds = on_beliefs, iterations, rounds
         self._own_faults = len(sides.own.priors)
 
     def __call__(self, own: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -60,7 +68,8 @@ class Tiers:
         return faults, solved
 
     def _weigh_rivals(self, own: np.ndarray, other: np.ndarray) -> np.ndarray:
-        beliefs = self._propagator.run(own, other, least=self._iterations, most=self._iterations)
+        most = self._iterations
+        beliefs = self._propagator.run(own, other, least=most, most=most, both=True)
         events = own[beliefs.doubtful], other[beliefs.doubtful]
 
         def answer_side(side: int, far_faults: np.ndarray) -> np.ndarray:
@@ -73,7 +82,9 @@ class Tiers:
             return np.hstack([faults, answer_side(1, faults)])
 
         best = both_sides(beliefs.own)
-        weights = np.logaddexp(np.float32(0), self._edge_weights(beliefs))
+        weights = np.logaddexp(
+            np.float32(0), beliefs.own if self._on_beliefs else beliefs.own_priors
+        )
         edges = self._matcher.solve(events[0].take(self._matched, axis=1), weights)[0]
         self._joint.keep_lighter(best, both_sides(beliefs.own - _HEAD_START * edges))
         for _ in range(self._rounds):

@@ -1,0 +1,143 @@
+"""One iteration of product-sum belief propagation, in a serial schedule, on a vector of shots.
+
+Messages are odds, not logarithms, so an update is a few products and quotients. Invariant: a
+fault's belief is its prior times the messages from its detectors. Each message is bounded, more
+tightly the more detectors the fault has, so that no belief leaves the range of float32.
+
+The two bases are separate graphs that meet only in their priors, through the shared faults. That
+has fewer edges than the graph of the whole model, and far fewer 4-cycles.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fccbench_decoders.kernels.compiling import helper
+from fccbench_decoders.kernels.lanes import choose, lanes_greater, load, spread, store, vectors
+from fccbench_decoders.kernels.model import Sides
+from fccbench_decoders.kernels.sparse import Lists, entries, rows_of
+
+_MOST_EVIDENCE = 1e24  # from all of a fault's detectors together
+_SUREST = 1e8  # the greatest odds that enter a detector or make up a prior
+
+
+class Side(NamedTuple):
+    """The graph of one basis, and from `fired` on its vectors."""
+
+    faults: Lists  # of each detector
+    shared: Lists  # of each fault
+    alone: np.ndarray
+    bounds: np.ndarray  # the least and greatest message to each fault
+    fired: np.ndarray
+    messages: np.ndarray
+    beliefs: np.ndarray
+    priors: np.ndarray
+    scratch: np.ndarray
+
+
+class Shared(NamedTuple):
+    """Each shared fault's odds, and its odds given what the side last visited has seen."""
+
+    odds: np.ndarray
+    support: np.ndarray
+
+
+def new_side(sides: Sides, index: int) -> Side:
+    """The own side, 0, or the other, 1."""
+    checks = (sides.own, sides.other)[index].checks
+    greatest = _MOST_EVIDENCE ** (1 / np.maximum(np.diff(checks.indptr), 3))
+    faults = rows_of(checks)
+    widest = int(np.diff(faults.starts).max(initial=0))
+    height, width = checks.shape
+    return Side(
+        faults,
+        rows_of(sides.shared_matrix(index)),
+        sides.alone[index].astype(np.float32),
+        np.column_stack([1 / greatest, greatest]).astype(np.float32),
+        *(vectors(count) for count in (height, checks.nnz, width, width, 5 * widest)),
+    )
+
+
+@helper
+def iterate(sides: tuple[Side, Side], shared: Shared, ages: np.ndarray) -> None:
+    """One iteration: the other side, then the own side. Lanes of age 0 forget their last shot."""
+    for side in range(1, -1, -1):
+        if side == 0 or lanes_greater(load(ages, 0), spread(0)):
+            _pass_support(sides[1 - side], shared, load(ages, 0) + spread(side))
+        _gather_priors(sides[side], shared, load(ages, 0), load(ages, 0) + spread(1 - side))
+        _sweep(sides[side], load(ages, 0))
+    store(ages, 0, load(ages, 0) + spread(1))
+
+
+@helper
+def _support(shared: Shared, index: int, heard: Any) -> Any:
+    """A shared fault's odds as the far side sees them, in the lanes where it has been `heard`."""
+    return choose(heard, spread(0), load(shared.support, index), spread(shared.odds[index]))
+
+
+@helper
+def _gather_priors(side: Side, shared: Shared, ages: Any, heard: Any) -> None:
+    """Sets each fault's prior from its shared faults."""
+    most = spread(_SUREST)
+    for fault in range(len(side.alone)):
+        prior = spread(side.alone[fault])
+        for index in entries(side.shared, fault):
+            prior = prior + _support(shared, index, heard)
+        prior = choose(prior, most, most, prior)
+        belief = load(side.beliefs, fault) / load(side.priors, fault) * prior
+        store(side.beliefs, fault, choose(ages, spread(0), belief, prior))
+        store(side.priors, fault, prior)
+
+
+@helper
+def _sweep(side: Side, ages: Any) -> None:
+    """Updates each detector in turn.
+
+    (even, odd) are the chances that the faults so far leave the detector explained or not. They
+    run forwards and then backwards, so each message leaves its own fault out with no subtraction.
+    """
+    zero, one = spread(0), spread(1)
+    least, most, scratch = spread(1 / _SUREST), spread(_SUREST), side.scratch
+    for detector in range(len(side.fired)):
+        faults, first = entries(side.faults, detector), side.faults.starts[detector]
+        odd = load(side.fired, detector)
+        even = one - odd
+        for place in range(len(faults)):
+            message = choose(ages, zero, load(side.messages, first + place), one)
+            others = load(side.beliefs, faults[place]) / message
+            odds = choose(others, most, most, others)
+            odds = choose(least, odds, least, odds)
+            absent = one / (one + odds)
+            present = odds * absent
+            store(scratch, 5 * place, even)
+            store(scratch, 5 * place + 1, odd)
+            store(scratch, 5 * place + 2, absent)
+            store(scratch, 5 * place + 3, present)
+            store(scratch, 5 * place + 4, others)
+            even, odd = even * absent + odd * present, odd * absent + even * present
+        even, odd = one, zero
+        for place in range(len(faults) - 1, -1, -1):
+            fault = faults[place]
+            was_even, was_odd = load(scratch, 5 * place), load(scratch, 5 * place + 1)
+            message = (was_odd * even + was_even * odd) / (was_even * even + was_odd * odd)
+            floor, ceiling = spread(side.bounds[fault, 0]), spread(side.bounds[fault, 1])
+            message = choose(message, ceiling, ceiling, message)
+            message = choose(floor, message, floor, message)
+            store(side.messages, first + place, message)
+            store(side.beliefs, fault, load(scratch, 5 * place + 4) * message)
+            absent, present = load(scratch, 5 * place + 2), load(scratch, 5 * place + 3)
+            even, odd = even * absent + odd * present, odd * absent + even * present
+
+
+@helper
+def _pass_support(side: Side, shared: Shared, heard: Any) -> None:
+    """Replaces what the far side said of each shared fault by what this side says."""
+    one = spread(1)
+    for fault in range(len(side.alone) if len(shared.odds) else 0):
+        prior, alone = load(side.priors, fault), spread(side.alone[fault])
+        evidence = load(side.beliefs, fault) / prior
+        for index in entries(side.shared, fault):
+            rivals = prior - _support(shared, index, heard)
+            rivals = choose(alone, rivals, alone, rivals)
+            gain = (evidence + rivals) / (one + evidence * rivals)
+            store(shared.support, index, spread(shared.odds[index]) * gain)

@@ -1,0 +1,114 @@
+"""The four Numba decoders on real tasks, against peers and against exact decoding."""
+
+import functools
+
+import numpy as np
+import pytest
+import stim
+from small_models import as_numbers, chances, every_row, parity
+
+import fccbench
+from fccbench_decoders.bp_osd_fast import BpOsdFast
+from fccbench_decoders.correlated_mwpm import CorrelatedMwpm
+from fccbench_decoders.flag_aware import FlagAware
+from fccbench_decoders.greedy import Greedy
+from fccbench_decoders.mwpm import Mwpm
+from fccbench_decoders.sheet_correlation import SheetCorrelation
+
+BOTH_BASES = functools.partial(BpOsdFast, basis="both")
+ACCURATE = [SheetCorrelation, FlagAware, BpOsdFast, BOTH_BASES]
+task = functools.cache(fccbench.build_problem)
+
+
+def failures(build, problem, shots):
+    events, flips = problem.sample(shots, seed=11)
+    predictions, gave_up = fccbench.decode(build(problem), events)
+    assert not gave_up.any()
+    return (predictions != flips).any(axis=1).sum()
+
+
+@pytest.mark.parametrize("build", [Greedy, *ACCURATE])
+def test_an_answer_does_not_depend_on_the_batch(build):
+    problem = task("surgery-zz", p=0.004)
+    decoder, events = build(problem), problem.sample(300, seed=12)[0]
+    whole = fccbench.decode(decoder, events)[0]
+    shuffled = np.random.default_rng(13).permutation(len(events))
+    for shots in np.split(shuffled, [1, 2, 9, 9, 40]):
+        assert np.array_equal(fccbench.decode(decoder, events[shots])[0], whole[shots])
+
+
+@pytest.mark.parametrize(
+    ("build", "name"),
+    [(FlagAware, "fcc-memory"), (SheetCorrelation, "fcc-memory"), (SheetCorrelation, "surgery-zz")],
+)
+def test_every_single_fault_is_corrected(build, name):
+    problem = task(name, p=0.001)
+    predictions, gave_up = fccbench.decode(build(problem), problem.check_matrix.T.toarray())
+    assert np.array_equal(predictions, problem.observable_matrix.T.toarray())
+    assert not gave_up.any()
+
+
+@pytest.mark.parametrize(
+    ("name", "p", "shots", "share"),
+    [("sheet-memory", 0.004, 6000, 0.85), ("surgery-zz", 0.004, 1500, 0.7)],
+)
+def test_sheet_correlation_beats_correlated_matching(name, p, shots, share):
+    problem = task(name, p=p)
+    peer = failures(CorrelatedMwpm, problem, shots)
+    assert failures(SheetCorrelation, problem, shots) < share * peer
+
+
+def test_the_other_basis_helps_bp_osd_fast():
+    problem = task("surgery-zz", p=0.004)
+    assert failures(BOTH_BASES, problem, 1000) < 0.7 * failures(BpOsdFast, problem, 1000)
+
+
+def test_flags_cut_the_failures_of_matching_without_them():
+    flagged, bare = task("fcc-flags", p=0.005, R=1), task("fcc-flags", p=0.005, R=0)
+    assert 20 * failures(FlagAware, flagged, 10_000) < failures(Mwpm, bare, 10_000)
+    assert FlagAware(flagged).notes == []
+    assert "no flags" in FlagAware(bare).notes[0]
+
+
+@pytest.mark.parametrize("build", ACCURATE)
+def test_within_a_few_percent_of_maximum_likelihood_on_random_hypergraphs(build):
+    rng = np.random.default_rng(14)
+    faults, ours, best = every_row(14), 0.0, 0.0
+    for _ in range(10):
+        lines = ["detector D7"]
+        for _ in range(14):
+            detectors = " D".join(map(str, rng.choice(8, rng.integers(1, 5), replace=False)))
+            lines.append(f"error({rng.uniform(0.01, 0.1)}) D{detectors}" + " L0" * rng.integers(2))
+        problem = fccbench.Problem(stim.DetectorErrorModel("\n".join(lines)))
+        sets = faults[: 2**problem.num_faults, -problem.num_faults :]
+        table = np.zeros((256, 2))
+        syndromes = as_numbers(parity(problem.check_matrix, sets))
+        classes = as_numbers(parity(problem.observable_matrix, sets))
+        np.add.at(table, (syndromes, classes), chances(problem.priors, sets))
+        predictions, gave_up = fccbench.decode(build(problem), every_row(8))
+        assert not table[gave_up].any()
+        ours += 1 - table[np.arange(256), as_numbers(predictions)].sum()
+        best += 1 - table.max(axis=1).sum()
+    assert ours < 1.03 * best
+
+
+@pytest.mark.parametrize("build", [Greedy, *ACCURATE])
+def test_events_of_the_wrong_width_are_refused(build):
+    with pytest.raises(fccbench.InputError, match="shape"):
+        fccbench.decode(build(task("sheet-memory")), np.zeros((2, 9), bool))
+
+
+@pytest.mark.parametrize(
+    ("build", "option", "value"),
+    [
+        (Greedy, "steps", 0),
+        (SheetCorrelation, "iterations", 0),
+        (SheetCorrelation, "iterations", 10**30),
+        (FlagAware, "rounds", -1),
+        (BpOsdFast, "iterations", 0),
+        (BpOsdFast, "osd_order", -1),
+    ],
+)
+def test_an_option_out_of_range_is_refused(build, option, value):
+    with pytest.raises(fccbench.InputError, match=f"{option} is {value}"):
+        build(task("sheet-memory"), **{option: value})
