@@ -39,12 +39,29 @@ def fccbench_tasks(sink: Any) -> None:
     sink.add("fcc-capacity", fcc.fcc_capacity, rates=(0.001,))
     sink.add("fcc-memory", fcc.fcc_memory, sizes=(4,), rates=(0.001,))
     sink.add("fcc-flags", flags.fcc_flags, rates=(0.005,))
-    sink.add("sheet-memory", sheets.sheet_memory, rates=(0.003,))
+    sink.add(
+        "sheet-memory",
+        sheets.sheet_memory,
+        summary="One sheet, which is L toric codes, for L rounds.",
+        rates=(0.003,),
+    )
     sink.add("planar-memory", sheets.planar_memory, rates=(0.003,))
-    sink.add("multiplex-memory", sheets.multiplex_memory)
+    sink.add(
+        "multiplex-memory",
+        sheets.multiplex_memory,
+        summary="Three sheets that take turns on shared ancillas, for L cycles.",
+    )
     sink.add("surface-memory", sheets.surface_memory, sizes=(3, 5, 7), rates=(0.005,))
-    sink.add("surgery-zz", surgery.surgery_zz)
-    sink.add("surgery-xx", surgery.surgery_xx)
+    sink.add(
+        "surgery-zz",
+        surgery.surgery_zz,
+        summary="A ZZ measurement between two sheets, by a seam of triangles.",
+    )
+    sink.add(
+        "surgery-xx",
+        surgery.surgery_xx,
+        summary="An XX measurement between two sheets: the dual of surgery-zz.",
+    )
     sink.add("surgery-zz-planar", surgery.surgery_zz_planar)
     sink.add("cnot", cnot.cnot)
 

@@ -90,7 +90,7 @@ def draw_seam() -> Figure:
     figure = plt.figure(figsize=(10, 3.5), layout="constrained")
     seam = Seam("Z", "z", L)
     grid = figure.add_gridspec(1, 4, width_ratios=(0.5, 1, 1, 1))
-    axes = figure.add_subplot(grid[0], title="The seam")
+    axes: Any = figure.add_subplot(grid[0], title="The seam")
     for index, triangle in enumerate(seam.triangles):
         corners = np.unique(np.vstack([ends_of(qubit) for qubit in triangle.qubits]), axis=0)
         corners = corners @ FROM_THE_SIDE

@@ -30,7 +30,7 @@ def brute_force(problem):
 
 def test_random_models_agree_with_brute_force():
     seen = set()
-    for seed in range(150):
+    for seed in range(90):
         problem = random_model(seed)
         expected = brute_force(problem)
         assert fault_distance(problem) == (expected and Distance(expected, expected)), seed

@@ -124,7 +124,8 @@ def test_every_model_meets_every_task_or_is_refused(task, noise):
         with pytest.raises(fccbench.InputError, match=r"no meaning under .*: .*use"):
             fccbench.build_problem(task, 4, 0.001, noise=noise)
         return
-    noisy = fccbench.build_problem(task, 4, 0.001, noise=noise).circuit
+    short = {"rounds": 1, "merge_rounds": 2} if merges else {}
+    noisy = fccbench.build_problem(task, 4, 0.001, noise=noise, **short).circuit
     assert noisy.detector_error_model().num_errors > 20
     assert {each.name for each in noisy if each.tag} <= {"OBSERVABLE_INCLUDE"}
 

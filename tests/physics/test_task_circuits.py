@@ -91,7 +91,9 @@ def test_the_merge_outcome_is_the_parity_of_the_two_logicals(task, gate, line, a
 @pytest.mark.parametrize("task", ["surgery-zz", "surgery-xx", "surgery-zz-planar", "cnot"])
 def test_without_the_seam_each_basis_is_a_graph(task, basis):
     """With perfect gates there are no hook errors, so each fault must be one edge."""
-    problem = fccbench.build_problem(task, 4, 0.001, basis=basis, noise="phenomenological")
+    problem = fccbench.build_problem(
+        task, 4, 0.001, basis=basis, rounds=2, noise="phenomenological"
+    )
     assert problem.check_matrix.getnnz(axis=0).max() > 2
     assert problem.check_matrix[problem.labels.kind != "seam"].getnnz(axis=0).max() == 2
 

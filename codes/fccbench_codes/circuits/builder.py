@@ -31,6 +31,7 @@ class Builder:
         self.rounds = 0
         self._watched, self._like_stim = watched, like_stim
         self._lines: list[str] = []
+        self._coupling: dict[tuple[str, tuple[Check, ...]], list[str]] = {}
         self._index: dict[Point, str] = {}
         self._data: list[Point] = []
         self._known: dict[Check, Records] = {}
@@ -69,8 +70,7 @@ class Builder:
 
         self._reset(bases, tag)
         self._tick("H", turned, tag)
-        for gates in gate_ticks(checks, interleaved=self._like_stim):
-            self._tick("CX", [qubit for gate in gates for qubit in gate], tag)
+        self._couple(checks, tag)
         self._tick("H", turned, tag)
         records = self._read(bases, tag)
 
@@ -124,6 +124,16 @@ class Builder:
     def _new_observable(self, group: str) -> str:
         self._observables += 1
         return f"{_tagged('OBSERVABLE_INCLUDE', group)}({self._observables - 1})"
+
+    def _couple(self, checks: Sequence[Check], tag: str) -> None:
+        """Writes the CNOTs. Rounds repeat, so each kind is scheduled only once."""
+        key, start = (tag, tuple(checks)), len(self._lines)
+        if key in self._coupling:
+            self._lines += self._coupling[key]
+            return
+        for gates in gate_ticks(checks, interleaved=self._like_stim):
+            self._tick("CX", [qubit for gate in gates for qubit in gate], tag)
+        self._coupling[key] = self._lines[start:]
 
     def _learn(self, check: Check, records: Records) -> None:
         if check in self._known:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import fccbench
 from fccbench_codes.circuits import schedules
@@ -15,7 +16,8 @@ from fccbench_codes.tasks.parameters import Protocol, check_volume
 _HALVED = "The published gate order halves the fault distance: rank decoders on the standard."
 
 
-def sheet_memory(
+def _toric(
+    sheets: Sequence[str],
     L: int,
     *,
     basis: Basis = "Z",
@@ -23,22 +25,35 @@ def sheet_memory(
     rounds: int | None = None,
     noise: str | None = None,
 ) -> fccbench.Experiment:
-    """One sheet, which is L toric codes, for L rounds."""
-    experiment = _toric(L, SHEETS[:1], basis, protocol, rounds, noise)
-    return replace(experiment, noise_options={"idle": 0.0} if protocol == "published" else {})
+    """One sheet, or several that take turns on shared ancillas, for L rounds."""
+    check_torus(L)
+    check_volume(L, noise, lambda size: len(sheets) * size**3 * memory_rounds(rounds, noise, size))
+    rounds = memory_rounds(rounds, noise, L)
+    published = protocol == "published"
+
+    layout = layout_of(layers_of(sheets, L))
+    checks = [replace(check, slot=0) for check in layout.checks]  # one ancilla a site
+    builder = Builder()
+    if published:
+        checks = schedules.in_index_order(checks, L)
+        builder = Builder(watched=[basis])
+    layout = replace(layout, checks=checks)
+    turns = [[check for check in checks if check.sheet == sheet] for sheet in sheets]
+    circuit = memory_circuit(
+        layout, basis, rounds, noise, builder=builder, turns=turns, perfect_ends=published
+    )
+    turns_waited = len(sheets) - 1
+    return fccbench.Experiment(
+        circuit,
+        noise_options={"idle": float(turns_waited)} if turns_waited or published else {},
+        rounds=rounds,
+        code=layout.code(),
+        notes=[_HALVED] if published else [],
+    )
 
 
-def multiplex_memory(
-    L: int,
-    *,
-    basis: Basis = "Z",
-    protocol: Protocol = "standard",
-    rounds: int | None = None,
-    noise: str | None = None,
-) -> fccbench.Experiment:
-    """Three sheets that take turns on shared ancillas, for L cycles."""
-    # Each sheet waits for two turns in a cycle.
-    return replace(_toric(L, SHEETS, basis, protocol, rounds, noise), noise_options={"idle": 2.0})
+sheet_memory = partial(_toric, SHEETS[:1])
+multiplex_memory = partial(_toric, SHEETS)
 
 
 def planar_memory(
@@ -69,34 +84,6 @@ def surface_memory(
     patch = Layer("xy", 0, patch_distance(L), planar=True)
     check_volume(L, noise, lambda size: size**2 * memory_rounds(rounds, noise, size))
     return _planar([patch], basis, protocol, memory_rounds(rounds, noise, L), noise)
-
-
-def _toric(
-    L: int,
-    sheets: Sequence[str],
-    basis: Basis,
-    protocol: Protocol,
-    rounds: int | None,
-    noise: str | None,
-) -> fccbench.Experiment:
-    check_torus(L)
-    check_volume(L, noise, lambda size: len(sheets) * size**3 * memory_rounds(rounds, noise, size))
-    rounds = memory_rounds(rounds, noise, L)
-    published = protocol == "published"
-
-    layout = layout_of(layers_of(sheets, L))
-    checks = [replace(check, slot=0) for check in layout.checks]  # one ancilla a site
-    builder = Builder()
-    if published:
-        checks = schedules.in_index_order(checks, L)
-        builder = Builder(watched=[basis])
-    layout = replace(layout, checks=checks)
-    turns = [[check for check in checks if check.sheet == sheet] for sheet in sheets]
-    circuit = memory_circuit(
-        layout, basis, rounds, noise, builder=builder, turns=turns, perfect_ends=published
-    )
-    notes = [_HALVED] if published else []
-    return fccbench.Experiment(circuit, rounds=rounds, code=layout.code(), notes=notes)
 
 
 def _planar(

@@ -1,6 +1,7 @@
 """Joint measurements of two layers: plain rounds, a merge along a seam, plain rounds."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import fccbench
 from fccbench_codes.geometry.checks import Basis, Qubits
@@ -14,7 +15,8 @@ _UNSCORED = "The published protocol never scores the merge outcome: rank decoder
 _REBUILT = "This is the published toric merge cut to patches, not the paper's own planar circuit."
 
 
-def surgery_zz(
+def _toric(
+    measured: Basis,
     L: int,
     *,
     basis: Basis = "Z",
@@ -24,26 +26,14 @@ def surgery_zz(
     spectators: bool = False,
     noise: str | None = None,
 ) -> fccbench.Experiment:
-    """A ZZ measurement between two sheets, by a seam of triangles."""
+    """A ZZ or XX measurement between two sheets, with the seam's triangles in basis `measured`."""
     check_torus(L)
-    seam = Seam("Z", "z", L)
+    seam = Seam(measured, "z", L)
     return _surgery(Stage(L, [seam], basis, protocol, rounds, merge_rounds, spectators, noise))
 
 
-def surgery_xx(
-    L: int,
-    *,
-    basis: Basis = "X",
-    protocol: Protocol = "standard",
-    rounds: int | None = None,
-    merge_rounds: int | None = None,
-    spectators: bool = False,
-    noise: str | None = None,
-) -> fccbench.Experiment:
-    """An XX measurement between two sheets: the dual of surgery-zz."""
-    check_torus(L)
-    seam = Seam("X", "z", L)
-    return _surgery(Stage(L, [seam], basis, protocol, rounds, merge_rounds, spectators, noise))
+surgery_zz = partial(_toric, "Z")
+surgery_xx = partial(_toric, "X", basis="X")
 
 
 def surgery_zz_planar(
