@@ -16,6 +16,7 @@ from fccbench._problem.problem import Part, Problem
 if TYPE_CHECKING:
     from fccbench._api import build_problem, leaderboard, run
     from fccbench._experiment.code import CssCode
+    from fccbench._info.distance import code_distance, fault_distance
     from fccbench._sinter.export import sinter_decoders
     from fccbench._studies.compare import compare
     from fccbench._studies.estimate import estimate
@@ -33,10 +34,12 @@ __all__ = [
     "Problem",
     "build_problem",
     "check_size",
+    "code_distance",
     "compare",
     "decode",
     "detector_coordinates",
     "estimate",
+    "fault_distance",
     "hookimpl",
     "jit",
     "leaderboard",
@@ -51,6 +54,8 @@ _LAZY = {
     "leaderboard": "_api",
     "run": "_api",
     "CssCode": "_experiment.code",
+    "code_distance": "_info.distance",
+    "fault_distance": "_info.distance",
     "sinter_decoders": "_sinter.export",
     "compare": "_studies.compare",
     "estimate": "_studies.estimate",

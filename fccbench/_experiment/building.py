@@ -39,7 +39,7 @@ def build(registry: Registry, task: str, L: int, p: float, given: Mapping[str, A
     _refuse_misspelt(registry, task, options, given)
 
     own = options.convert({n: v for n, v in given.items() if n in options.parameters})
-    with _blaming(entry):
+    with blaming(entry):
         experiment = entry.build(L, **own, **supplied)
     if not isinstance(experiment, Experiment):
         raise InputError(f"task {task} of {entry.plugin} must return an fccbench.Experiment")
@@ -51,7 +51,7 @@ def build(registry: Registry, task: str, L: int, p: float, given: Mapping[str, A
     preset = {n: v for n, v in experiment.noise_options.items() if n in knobs.parameters}
     set_by_user = {n: v for n, v in given.items() if n not in own and n != "noise"}
     turned = knobs.convert(preset | set_by_user)
-    with _blaming(noise):
+    with blaming(noise):
         circuit = noise.build(experiment.circuit.copy(), p, **turned)
     if not isinstance(circuit, stim.Circuit):
         raise InputError(f"noise model {noise.name} of {noise.plugin} must return a stim.Circuit")
@@ -85,7 +85,7 @@ def _refuse_misspelt(registry: Registry, task: str, own: Options, given: Mapping
 
 
 @contextlib.contextmanager
-def _blaming(entry: Entry) -> Iterator[None]:
+def blaming(entry: Entry) -> Iterator[None]:
     try:
         with contextlib.redirect_stdout(sys.stderr):
             yield

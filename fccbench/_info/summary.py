@@ -22,7 +22,7 @@ def describe_code(
     entry = registry.codes[name]
     options = Options(entry.build, fixed=1, kind=f"option of {name}")
     params = options.convert(given)
-    with building._blaming(entry):
+    with building.blaming(entry):
         code = entry.build(L, **params)
     if not isinstance(code, CssCode):
         raise InputError(f"code {name} of {entry.plugin} must return an fccbench.CssCode")
@@ -37,7 +37,7 @@ def describe_task(
         raise InputError("p=0 leaves no faults to count: use a rate above 0, or leave -p out")
     built = building.build(registry, name, L, p, given)
     experiment, problem = built.experiment, Problem(built.circuit)
-    with building._blaming(registry.tasks[name]):
+    with building.blaming(registry.tasks[name]):
         facts = dict(experiment.facts()) if experiment.facts else {}
     return {
         "task": name,
