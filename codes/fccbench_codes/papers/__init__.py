@@ -1,0 +1,1 @@
+"""The five FCC papers: their figures, the experiments that test them, and the verdicts."""

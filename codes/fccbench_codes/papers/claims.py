@@ -1,0 +1,65 @@
+"""A claim holds a published figure beside ours, and its verdict follows from the two."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from fccbench_codes.papers.estimates import SHOWN, Estimate
+from fccbench_codes.papers.published import Above, Figure
+
+AGREES, DIFFERS, TOO_FEW = VERDICTS = ("agrees", "differs", "too few shots")
+UNKNOWN = "Unknown."
+
+_FALSE_ALARMS = 0.01  # the chance of any false "differs" in one paper, so 5% over the five
+
+
+@dataclass(frozen=True)
+class Claim:
+    """`ours` is an estimate if it was sampled. A text must equal the published one exactly.
+
+    `cause` is shown only if the verdict is that they differ.
+    """
+
+    what: str
+    source: str
+    published: Figure | Above | str
+    ours: Estimate | float | str
+    cause: str = UNKNOWN
+
+
+def verdicts(claims: Sequence[Claim]) -> list[str]:
+    """For the claims of one paper. The sampled ones share its allowance for chance."""
+    sampled = sum(isinstance(claim.ours, Estimate) for claim in claims)
+    return [_verdict(claim, _FALSE_ALARMS / max(sampled, 1)) for claim in claims]
+
+
+def _verdict(claim: Claim, alpha: float) -> str:
+    published, ours = claim.published, claim.ours
+    if isinstance(published, str) or isinstance(ours, str):
+        return AGREES if published == ours else DIFFERS
+    if not isinstance(ours, Estimate):
+        exact = ours
+        ours = Estimate(exact, lambda _: (exact, exact))
+    if isinstance(published, Above):
+        low, high = ours.limits(alpha)
+        return AGREES if low > published.bound else DIFFERS if high <= published.bound else TOO_FEW
+    theirs, rounding = published.estimate, published.rounding
+    if _exceeds(ours, theirs, rounding, alpha) or _exceeds(theirs, ours, rounding, alpha):
+        return DIFFERS
+    return AGREES if _sharp(ours, published) else TOO_FEW
+
+
+def _exceeds(upper: Estimate, lower: Estimate, rounding: float, alpha: float) -> bool:
+    """Whether the gap is more than rounding and both margins, added in quadrature, explain."""
+    low, high = upper.limits(alpha)[0], lower.limits(alpha)[1]
+    if upper.value is None or lower.value is None:
+        return low > high + rounding
+    return upper.value - lower.value > rounding + math.hypot(upper.value - low, high - lower.value)
+
+
+def _sharp(ours: Estimate, published: Figure) -> bool:
+    """Whether ours is within the figure's resolution, or at least as narrow as the paper's own."""
+    (low, high), (their_low, their_high) = ours.limits(SHOWN), published.estimate.limits(SHOWN)
+    if high <= low * published.resolution**2:
+        return True
+    return math.isfinite(high) and high - low <= their_high - their_low
