@@ -52,7 +52,7 @@ def test_table_2_of_paper_2(d, published):
 
 @pytest.mark.parametrize(("L", "p", "published"), [(4, 0.002, 1.3e-2), (6, 0.005, 3.0e-2)])
 def test_table_2_of_paper_4(L, p, published):
-    """A per-logical rate depends on the choice of logicals, and ours are not the paper's."""
+    """Ours lie a tenth lower. The paper's data seem to have noisy preparation and readout."""
     wrong = wrong_logicals("multiplex-memory", L, p, 3000, protocol="published")
     assert 0.8 < wrong.mean() / published < 1.05
 
