@@ -16,7 +16,7 @@ from fccbench_codes.papers.triangle_measure import missed_triangles
 
 TITLE = "Flag-Assisted Error Correction on the FCC Lattice: Tunable Distance at Constant Rate"
 NOTES = (
-    "L=4 unless a row says otherwise. Block rates are those of fcc-flags with bp-osd.",
+    "L=4 unless a row says otherwise. Block rates are those of fcc-flags with flag-aware.",
     "The paper's measure counts a trial as failed if one greedy flip leaves a whole triangle that "
     "its own flag misses. Here R=0 measures no flag, as in its text. Its script measures one, so "
     "that R=0 and R=1 are the same experiment there.",
@@ -69,6 +69,11 @@ def exact() -> Iterator[Claim]:
 
 
 def sampled(bench: Bench) -> Iterator[Claim]:
+    p = 0.005
+    for R in _ROUNDS:
+        row = bench.point("fcc-flags", _L, p, shots=50_000, errors=200, decoder="flag-aware", R=R)
+        what, ours = f"Block rate, p={p}, R={R}", block(row).estimate
+        yield Claim(what, "eq. 6", _equation_6(p, R), ours, _OTHER_FAILURES)
     trials = 50_000 * bench.effort
     for (L, p, R), printed in _FIGURE_2.items():
         ours = missed_triangles(L, p, R, trials=trials, seed=bench.seed).estimate
@@ -78,11 +83,6 @@ def sampled(bench: Bench) -> Iterator[Claim]:
     for R in _ROUNDS[:3]:
         ours = missed_triangles(_L, p, R, trials=10 * trials, seed=bench.seed).estimate
         yield Claim(f"Paper's measure, p={p}, R={R}", "eq. 6", _equation_6(p, R), ours, _TWO_FLIPS)
-    p = 0.005
-    for R in _ROUNDS:
-        row = bench.point("fcc-flags", _L, p, shots=10_000, errors=200, decoder="bp-osd", R=R)
-        what, ours = f"Block rate, p={p}, R={R}", block(row).estimate
-        yield Claim(what, "eq. 6", _equation_6(p, R), ours, _OTHER_FAILURES)
 
 
 def _equation_6(p: float, R: int) -> Figure:

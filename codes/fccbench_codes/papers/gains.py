@@ -15,15 +15,18 @@ from fccbench_codes.tasks.stage import Stage
 
 TITLE = "What the standard protocols gain"
 NOTES = (
+    "Both columns are measured here, with protocol=published and protocol=standard.",
     "Both protocols have the idle noise of the published one: 2p a round in the memory, and none "
     "in the merge and the CNOT. Only the standard memory has noisy preparation and readout.",
-    "The memory is decoded by mwpm, and the merge and the CNOT by sheet-correlation.",
+    "The memory is decoded by mwpm, and the merge and the CNOT by sheet-correlation, which "
+    "also gains from the standard circuits' having detectors in both bases.",
     "The published merge does not score its outcome. Here it is scored as in the standard one, "
     "by the product of the first round's triangles.",
 )
 
 _P = 0.001
 _PROTOCOLS = ("published", "standard")
+_MEMORY_RUN: dict[str, Any] = {"shots": 100_000, "errors": 5000, "idle": 2.0}
 _SEAM_RUN: dict[str, Any] = {"shots": 10_000, "errors": 300, "decoder": "sheet-correlation"}
 
 
@@ -47,7 +50,7 @@ def exact() -> Iterator[Gain]:
 
 def sampled(bench: Bench) -> Iterator[Gain]:
     memories = [
-        bench.grid("sheet-memory", (4, 6, 8), [_P], shots=100_000, protocol=protocol, idle=2.0)
+        bench.grid("sheet-memory", (4, 6, 8), [_P], **_MEMORY_RUN, protocol=protocol)
         for protocol in _PROTOCOLS
     ]
     for L in (4, 6, 8):

@@ -68,8 +68,8 @@ def _text(value: Estimate | float | str, percent: bool = False) -> str:
     def written(number: float) -> str:
         if percent:
             return f"{100 * number:#.3g}%"
-        if 0.1 <= number < 100:
-            return f"{number:#.3g}"
+        if 0.1 <= number < 999:
+            return f"{number:#.3g}".removesuffix(".")
         digits, power = f"{number:.{1 if number < 1e-3 else 2}e}".split("e")
         return f"{digits}e{int(power)}"
 

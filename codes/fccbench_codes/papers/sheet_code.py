@@ -64,13 +64,13 @@ def exact() -> Iterator[Claim]:
 
 
 def sampled(bench: Bench) -> Iterator[Claim]:
-    counts = _layer(bench, _DISTANCES, list(_TABLE_2))
+    counts = _layer(bench, _DISTANCES, list(_TABLE_2), shots=200_000, errors=300)
     for p, printed in _TABLE_2.items():
         for d, text in zip(_DISTANCES, printed, strict=True):
             published = counted(text, _TABLE_SHOTS)
             yield Claim(f"Layer rate, d={d}, p={p}", "table 2", published, counts[d, p].estimate)
     for each in _THRESHOLDS:
-        counts = _layer(bench, _ENDS, each.rates, **each.params)
+        counts = _layer(bench, _ENDS, each.rates, shots=100_000, errors=1000, **each.params)
         small, large = ([counts[d, p] for p in each.rates] for d in _ENDS)
         theirs = ([Count(c.rate, _THRESHOLD_SHOTS) for c in curve] for curve in (small, large))
         spread = crossing(each.rates, next(theirs), next(theirs), each.layers)
@@ -80,15 +80,7 @@ def sampled(bench: Bench) -> Iterator[Claim]:
 
 
 def _layer(
-    bench: Bench, distances: Sequence[int], rates: Sequence[float], **params: Any
+    bench: Bench, distances: Sequence[int], rates: Sequence[float], **options: Any
 ) -> dict[tuple[int, float], Count]:
-    rows = bench.grid(
-        "surface-memory",
-        distances,
-        rates,
-        shots=100_000,
-        errors=300,
-        protocol="published",
-        **params,
-    )
+    rows = bench.grid("surface-memory", distances, rates, protocol="published", **options)
     return {point: block(row) for point, row in rows.items()}

@@ -1,6 +1,7 @@
 """Paper 5: joint measurements between sheets, and the CNOT made of two."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from scipy import sparse
 
@@ -12,7 +13,7 @@ from fccbench_codes.geometry.lattice import SHEETS, layers_of, layout_of, triang
 from fccbench_codes.geometry.seam import Seam
 from fccbench_codes.papers.bench import Bench, block
 from fccbench_codes.papers.claims import Claim
-from fccbench_codes.papers.estimates import crossing, ratio
+from fccbench_codes.papers.estimates import Count, crossing, ratio
 from fccbench_codes.papers.exact import distance, distinct, parameters
 from fccbench_codes.papers.published import Above, counted, crossing_with_error
 from fccbench_codes.papers.truth_table import cnot_outputs
@@ -27,7 +28,7 @@ NOTES = (
     "The paper gives shot counts only where it saw no failure: 1,000, and once 500. The other "
     "entries are taken to have 1,000. Its two rows with a single entry are left out.",
     "The copy compared here ends in §7.2, so the planar merge, the XX merge and the CNOT are "
-    "rebuilt from its abstract and introduction.",
+    "rebuilt from its abstract and introduction. The CNOT's rates are at p=0.001.",
 )
 
 _ALGEBRA = {4: ("256", "21", "12", "[[36, 4, 3]]"), 6: ("864", "33", "18", "[[150, 6, 5]]")}
@@ -47,9 +48,9 @@ _ZZ_TABLE = {
     0.015: ("0.44", "0.46", "0.49"),
 }
 _CNOT_P = 0.001
-_REBUILT_CNOT = (
-    "Unknown. Our rebuilt CNOT has fault distance 1 at every L, and the paper's circuit, its "
-    "merge depth and its observable are in pages that were not available."
+_LONGER_MERGES = (
+    "This CNOT has fault distance 1, so each merge round adds failures. L=6 does better than L=4 "
+    "if the merges stay 4 rounds long. The paper's length is not in the pages compared here."
 )
 
 
@@ -98,11 +99,12 @@ def sampled(bench: Bench) -> Iterator[Claim]:
 
 
 def _cnot(bench: Bench) -> Iterator[Claim]:
-    p = _CNOT_P
-    small, large, longer = (
-        block(bench.point("cnot", L, p, shots=400_000, errors=20_000, protocol="published", **more))
-        for L, more in ((4, {}), (6, {}), (4, {"merge_rounds": 8}))
-    )
-    what = f"CNOT rate, L=4 ÷ L=6, p={p}"
-    yield Claim(what, "abstract", Above(1), ratio(small, large), _REBUILT_CNOT)
-    yield Claim("CNOT rate, 8 ÷ 4 merge rounds, L=4", "abstract", Above(1), ratio(longer, small))
+    def rate(L: int, merge_rounds: int) -> Count:
+        params: dict[str, Any] = {"protocol": "published", "merge_rounds": merge_rounds}
+        return block(bench.point("cnot", L, _CNOT_P, shots=400_000, errors=20_000, **params))
+
+    base, what = rate(4, 4), "CNOT rate, L=4 ÷ L=6"
+    yield Claim(f"{what}, 4 merge rounds", "abstract", Above(1), ratio(base, rate(6, 4)))
+    growing = ratio(base, rate(6, 6))
+    yield Claim(f"{what}, L merge rounds", "abstract", Above(1), growing, _LONGER_MERGES)
+    yield Claim("CNOT rate, 8 ÷ 4 merge rounds, L=4", "abstract", Above(1), ratio(rate(4, 8), base))
