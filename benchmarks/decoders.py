@@ -51,7 +51,7 @@ def memory(seed: int) -> Iterator[Verdict]:
         trial = Trial.of("sheet-memory", L, 0.002, shots, seed)
         ours, correlated = trial.run(FLAGSHIP), trial.run("correlated-mwpm")
         yield trial.fails_less(ours, correlated, 0.85)
-        yield trial.fails_less_than_slow(ours, "belief-matching", 1, screen=correlated)
+        yield trial.fails_less_than_slow(ours, "belief-matching", 1, screens=[correlated])
         yield trial.faster(ours, trial.run("belief-matching", np.s_[:timed]), 20)
 
 
@@ -71,7 +71,8 @@ def bp_osd(seed: int) -> Iterator[Verdict]:
 def flags(seed: int) -> Iterator[Verdict]:
     trial = Trial.of("fcc-flags", 4, 0.005, 200_000, seed, R=1)
     ours = trial.run("flag-aware")
-    yield trial.fails_less_than_slow(ours, "bp-osd", 1.1, screen=trial.run("correlated-mwpm"))
+    screens = [trial.run(name) for name in ("correlated-mwpm", "greedy", "bp-osd-fast")]
+    yield trial.fails_less_than_slow(ours, "bp-osd", 1.1, screens=screens)
     yield trial.faster(ours, trial.run("bp-osd", np.s_[:4_000]), 10)
     bare = Trial.of("fcc-flags", 4, 0.005, 200_000, seed, R=0).run("mwpm")
     gain = ratio(bare.rate, ours.rate)

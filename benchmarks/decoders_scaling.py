@@ -52,8 +52,9 @@ def _child(*words: str, **environment: str) -> list[float]:
 
 
 def _measure_size(L: int, seed: int) -> list[float]:
-    trial = Trial.of(_TASK, L, _P, _SHOTS[L], seed)
-    seconds = [trial.run(name).seconds for name in NAMES]
+    plenty = 10 * _SHOTS[L]  # for greedy, which is over before the caches are warm
+    trial = Trial.of(_TASK, L, _P, plenty, seed)
+    seconds = [trial.run(n, np.s_[: plenty if n == "greedy" else _SHOTS[L]]).seconds for n in NAMES]
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
     return [trial.problem.num_detectors, peak / 1e9, *seconds]

@@ -93,14 +93,14 @@ class Trial:
         return Verdict(ours.name, self.title, target, measured, bool(met))
 
     def fails_less_than_slow(
-        self, ours: Result, peer: str, factor: float, screen: Result
+        self, ours: Result, peer: str, factor: float, screens: list[Result]
     ) -> Verdict:
         """Compares with a peer that is too slow to decode enough shots to fail often.
 
-        It decodes only the shots that ours or `screen` failed, and is taken to get every other
-        one right. That can only flatter it.
+        It decodes only the shots that ours or any of `screens` failed, and is taken to get every
+        other one right. That can only flatter it.
         """
-        hard = ours.failed | screen.failed
+        hard = np.logical_or.reduce([each.failed for each in (ours, *screens)])
         failed = np.zeros_like(hard)
         failed[hard] = self.run(peer, hard).failed
         verdict = self.fails_less(ours, Result(peer, failed, np.nan), factor)

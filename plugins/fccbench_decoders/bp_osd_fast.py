@@ -6,7 +6,8 @@ import fccbench
 from fccbench_decoders.kernels.componentwise import Componentwise
 from fccbench_decoders.kernels.model import Sides
 from fccbench_decoders.kernels.ordered import OrderedStatistics
-from fccbench_decoders.kernels.propagation import Propagator, check_iterations
+from fccbench_decoders.kernels.propagation import Beliefs, check_iterations
+from fccbench_decoders.kernels.tiers import Tiers
 from fccbench_decoders.wrapping.piecewise import Basis, at_least
 
 
@@ -15,6 +16,7 @@ class BpOsdFast(Componentwise):
 
     The options and their defaults are those of `bp-osd`. BP is product-sum and serial, and
     `osd_order` is how many further faults a cluster takes in for each of its fired detectors.
+    It and `iterations` are spent only on shots that a quick first pass leaves in doubt.
     """
 
     def __init__(
@@ -27,23 +29,13 @@ class BpOsdFast(Componentwise):
     ) -> None:
         check_iterations(iterations)
         at_least(0, osd_order=osd_order)
-        super().__init__(
-            problem,
-            lambda sides: _Solver(sides, iterations, osd_order),
-            both_bases=basis == "both",
-        )
 
+        def solver_for(sides: Sides) -> Tiers:
+            osd = OrderedStatistics(sides.own, order=osd_order)
 
-class _Solver:
-    def __init__(self, sides: Sides, iterations: int, order: int) -> None:
-        self._propagator, self._iterations = Propagator(sides), iterations
-        self._osd = OrderedStatistics(sides.own, order=order)
+            def last_tier(own: np.ndarray, other: np.ndarray, beliefs: Beliefs) -> np.ndarray:
+                return osd.solve(own, beliefs.own, beliefs.own_priors).faults
 
-    def __call__(self, own: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        beliefs = self._propagator.run(
-            own, other, least=min(2, self._iterations), most=self._iterations
-        )
-        faults, solved, doubtful = beliefs.faults, np.ones(len(own), bool), beliefs.doubtful
-        answers = self._osd.solve(own[doubtful], beliefs.own, beliefs.own_priors)
-        faults[doubtful], solved[doubtful] = answers.faults, answers.solved
-        return faults, solved
+            return Tiers(sides, iterations, last_tier)
+
+        super().__init__(problem, solver_for, both_bases=basis == "both")

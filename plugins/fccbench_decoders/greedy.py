@@ -15,17 +15,18 @@ from fccbench_decoders.wrapping.piecewise import at_least
 
 
 class _Table(NamedTuple):
-    """Faults are numbered from the likeliest, which therefore wins a tie."""
-
     detectors: Lists  # of each fault
     observables: Lists  # of each fault
     faults: Lists  # of each detector
+    ranks: np.ndarray  # of each fault, from the likeliest, which wins a tie
+    likeliest: np.ndarray  # the fault of each rank
     offset: np.ndarray  # packed: the events of the faults taken for granted
     wanted: np.ndarray  # packed: the detectors in the observables' basis
-    signs: np.ndarray  # of each detector: 1 if it is fired, else -1
+    fired: np.ndarray
+    gains: np.ndarray  # of each fault, kept up to date
     queued: np.ndarray  # for each fault and gain, whether the heap holds it
     heap: np.ndarray
-    lit: np.ndarray
+    lit: np.ndarray  # every detector that has been fired in this shot
 
 
 class Greedy:
@@ -46,21 +47,24 @@ class Greedy:
         in_basis = basis_mask(folded.problem)
         model = whole_model(folded.problem).seen_by(in_basis)[0]
         likeliest = np.argsort(-model.priors, kind="stable")
-        checks = model.checks[:, likeliest]
+        checks = model.checks
         detectors, faults = columns_of(checks), rows_of(checks)
         # Detectors keep their numbers in the problem, so that events are read where they lie.
         rows_before = np.append(0, np.cumsum(in_basis))
         self._flips = _packed(folded.flips)
         self._table = _Table(
             Lists(detectors.starts, model.detectors[detectors.items].astype(np.uint32)),
-            columns_of(model.flips[:, likeliest]),
+            columns_of(model.flips),
             Lists(faults.starts[rows_before], faults.items),
+            np.argsort(likeliest).astype(np.uint32),
+            likeliest.astype(np.uint32),
             _packed(folded.events),
             _packed(in_basis),
-            np.full(problem.num_detectors, -1, np.int8),
+            np.zeros(problem.num_detectors, bool),
+            -np.diff(checks.indptr).astype(np.int32),
             np.zeros(checks.nnz, bool),
             np.zeros(checks.nnz + 1, np.int64),
-            np.zeros(problem.num_detectors + checks.nnz, np.uint32),
+            np.zeros(2 * problem.num_detectors + checks.nnz, np.uint32),
         )
 
     def decode_packed(self, events: np.ndarray) -> np.ndarray:
@@ -79,56 +83,53 @@ def _packed(bits: np.ndarray) -> np.ndarray:
 def _decode(table: _Table, steps: int, events: np.ndarray, predictions: np.ndarray) -> None:
     """Invariant: every fault that would help is in the heap with its gain or a greater one."""
     for shot in range(len(events)):
-        lit = 0
+        lit, size, flips = 0, np.int64(0), 0
         for byte in range(events.shape[1]):
             bits = np.int64((events[shot, byte] ^ table.offset[byte]) & table.wanted[byte])
             while bits:
                 table.lit[lit] = 8 * byte + lowest_bit(bits)
-                table.signs[table.lit[lit]] = 1
+                size = _toggle(table, size, table.lit[lit])
                 lit, bits = lit + 1, bits & (bits - 1)
-        size, offered, flips = np.int64(0), 0, 0
-        while True:
-            for detector in table.lit[offered:lit]:
-                for fault in entries(table.faults, detector):
-                    size += _offer(table, size, np.int64(fault), _gain(table, np.int64(fault)))
-            offered = lit
-            if size == 0:
-                break
+        while size:
             size -= 1
             key = pop(table.heap, size)
-            best, promised = key & 0xFFFFFFFF, -(key >> 32)
+            best, promised = np.int64(table.likeliest[key & 0xFFFFFFFF]), -(key >> 32)
             table.queued[table.detectors.starts[best] + promised - 1] = False
-            if flips == steps:
+            if flips == steps or table.gains[best] <= 0:
                 continue
-            gain = _gain(table, best)
-            if gain != promised:
-                size += _offer(table, size, best, gain)
+            if table.gains[best] != promised:
+                size += _offer(table, size, best)
                 continue
             flips += 1
             for detector in entries(table.detectors, best):
-                table.signs[detector] = -table.signs[detector]
-                if table.signs[detector] > 0:
-                    table.lit[lit] = detector
-                    lit += 1
+                size = _toggle(table, size, detector)
+                table.lit[lit] = detector
+                lit += table.fired[detector]
             for observable in entries(table.observables, best):
                 predictions[shot, observable >> 3] ^= 1 << (observable & 7)
         for detector in table.lit[:lit]:
-            table.signs[detector] = -1
+            if table.fired[detector]:
+                _toggle(table, size, detector)
 
 
 @helper
-def _gain(table: _Table, fault: int) -> int:
-    gain = 0
-    for detector in entries(table.detectors, fault):
-        gain += table.signs[detector]
-    return gain
+def _toggle(table: _Table, size: int, detector: int) -> int:
+    """Fires or clears a detector, and returns the new size of the heap."""
+    table.fired[detector] ^= True
+    change = 2 if table.fired[detector] else -2
+    for fault in entries(table.faults, detector):
+        table.gains[fault] += change
+        if change > 0 and table.gains[fault] > 0:
+            size += _offer(table, size, np.int64(fault))
+    return size
 
 
 @helper
-def _offer(table: _Table, size: int, fault: int, gain: int) -> bool:
-    """Queues a fault if it helps and is not queued at that gain. Returns whether it did."""
-    if gain <= 0 or table.queued[table.detectors.starts[fault] + gain - 1]:
+def _offer(table: _Table, size: int, fault: int) -> bool:
+    """Queues a fault that helps, unless it is queued at that gain. Returns whether it did."""
+    gain = np.int64(table.gains[fault])
+    if table.queued[table.detectors.starts[fault] + gain - 1]:
         return False
     table.queued[table.detectors.starts[fault] + gain - 1] = True
-    push(table.heap, size, -gain << 32 | fault)
+    push(table.heap, size, -gain << 32 | table.ranks[fault])
     return True

@@ -2,8 +2,8 @@
 
 Each touched detector gets a row, and with it a slot in a basis. The slot is *open* while it
 holds the detector's own unit vector, and closed once a fault has taken it. Invariant:
-`transform[row]` is that detector, and `residual` is the events, written in this basis. So the
-faults in the basis explain the events exactly when `residual` has no open slot.
+`transform[:, row]` is that detector, and `transform[:, EVENTS]` the events, written in this basis.
+So the faults in the basis explain the events exactly when the events use no open slot.
 
 Rows joined by faults of the basis form a cluster, a ring by `next`. A pivot changes no other.
 A row's `span` has bit w % 64 set if word w of its transform may be in use, so that the cost of
@@ -19,6 +19,7 @@ from fccbench_decoders.kernels.compiling import helper
 from fccbench_decoders.kernels.sparse import Lists, entries
 
 NONE = -1
+EVENTS = -1  # the last column of the transform
 ROW = np.dtype(
     [(name, np.int64) for name in ("detector", "cluster", "next", "span", "fault", "best")]
 )
@@ -34,8 +35,7 @@ class Basis(NamedTuple):
     row_of: np.ndarray
     rows: np.ndarray
     sizes: np.ndarray
-    transform: np.ndarray
-    residual: np.ndarray
+    transform: np.ndarray  # (words, rows + 1), all 0 after `clear`
     open: np.ndarray
     reduced: np.ndarray  # the fault last given to `reduce`: only its words that are not 0
     reduced_at: np.ndarray  # and which words those are
@@ -47,8 +47,13 @@ def clear(basis: Basis) -> None:
     sizes = basis.sizes[0]
     for row in range(sizes.rows):
         basis.row_of[basis.rows[row].detector] = NONE
+        span = basis.rows[row].span
+        while span:
+            for word in range(lowest_bit(span), sizes.words, 64):
+                basis.transform[word, row] = 0
+            span &= span - 1
     for word in range(sizes.words):
-        basis.residual[word] = basis.open[word] = 0
+        basis.transform[word, EVENTS] = basis.open[word] = 0
     sizes.rows = sizes.words = 0
     sizes.shot += 1
 
@@ -62,9 +67,7 @@ def touch(basis: Basis, detector: int) -> int:
     row = basis.rows[index]
     row.detector, row.cluster, row.next, row.fault, row.best = detector, index, index, NONE, NONE
     row.span = 1 << (index >> 6 & 63)
-    for word in range(basis.transform.shape[1]):
-        basis.transform[index, word] = 0
-    basis.transform[index, index >> 6] = 1 << (index & 63)
+    basis.transform[index >> 6, index] = 1 << (index & 63)
     basis.open[index >> 6] |= 1 << (index & 63)
     basis.row_of[detector] = index
     return index
@@ -85,7 +88,7 @@ def reduce(basis: Basis, fault: int) -> int:
         while word < sizes.words:
             bits = 0
             for detector in detectors:
-                bits ^= basis.transform[basis.row_of[detector], word]
+                bits ^= basis.transform[word, basis.row_of[detector]]
             if bits:
                 basis.reduced[count], basis.reduced_at[count] = bits, word
                 count += 1
@@ -102,10 +105,10 @@ def pivot(basis: Basis, fault: int, slot: int) -> None:
     rows, word, bit = basis.rows, slot >> 6, 1 << (slot & 63)
     basis.open[word] &= ~bit
     rows[slot].fault = fault
-    _substitute(basis, basis.residual, word, bit)
+    _substitute(basis, np.int64(EVENTS), word, bit)
     row = slot
     while True:
-        rows[row].span |= _substitute(basis, basis.transform[row], word, bit)
+        rows[row].span |= _substitute(basis, row, word, bit)
         row = rows[row].next
         if row == slot:
             break
@@ -118,12 +121,12 @@ def pivot(basis: Basis, fault: int, slot: int) -> None:
 
 
 @helper
-def _substitute(basis: Basis, vector: np.ndarray, word: int, bit: int) -> int:
-    """Rewrites a vector for a pivot at a bit of a word. Returns the span that it may gain."""
+def _substitute(basis: Basis, row: int, word: int, bit: int) -> int:
+    """Rewrites a row for a pivot at a bit of a word. Returns the span that it may gain."""
     span = 0
-    if vector[word] & bit:
+    if basis.transform[word, row] & bit:
         for index in range(basis.sizes[0].reduced_words):
-            vector[basis.reduced_at[index]] ^= basis.reduced[index]
+            basis.transform[basis.reduced_at[index], row] ^= basis.reduced[index]
             span |= 1 << (basis.reduced_at[index] & 63)
-        vector[word] |= bit
+        basis.transform[word, row] |= bit
     return span

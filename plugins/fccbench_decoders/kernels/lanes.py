@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from fccbench_decoders.kernels.compiling import intrinsic
 
 WIDTH = 8
 _BYTES = 4 * WIDTH

@@ -6,6 +6,9 @@ tightly the more detectors the fault has, so that no belief leaves the range of 
 
 The two bases are separate graphs that meet only in their priors, through the shared faults. That
 has fewer edges than the graph of the whole model, and far fewer 4-cycles.
+
+A side is crossed in stages. Each gathers the priors that its detectors are first to need, updates
+those detectors, and passes on the faults that no later one touches, all while they are in cache.
 """
 
 from typing import Any, NamedTuple
@@ -18,6 +21,7 @@ from fccbench_decoders.kernels.model import Sides
 from fccbench_decoders.kernels.sparse import Lists, entries, rows_of
 
 _MOST_EVIDENCE = 1e24  # from all of a fault's detectors together
+_DETECTORS_A_STAGE = 32
 _SUREST = 1e8  # the greatest odds that enter a detector or make up a prior
 
 
@@ -28,6 +32,7 @@ class Side(NamedTuple):
     shared: Lists  # of each fault
     alone: np.ndarray
     bounds: np.ndarray  # the least and greatest message to each fault
+    stages: np.ndarray  # before each stage: the faults gathered, detectors swept, faults passed on
     fired: np.ndarray
     messages: np.ndarray
     beliefs: np.ndarray
@@ -54,32 +59,53 @@ def new_side(sides: Sides, index: int) -> Side:
         rows_of(sides.shared_matrix(index)),
         sides.alone[index].astype(np.float32),
         np.column_stack([1 / greatest, greatest]).astype(np.float32),
+        _stages(faults, width),
         *(vectors(count) for count in (height, checks.nnz, width, width, 5 * widest)),
     )
 
 
+def _stages(faults: Lists, width: int) -> np.ndarray:
+    height = len(faults.starts) - 1
+    swept = np.append(np.arange(0, max(height, 1), _DETECTORS_A_STAGE), height)
+    touched = faults.items.astype(np.int64)
+    gathered = np.maximum.accumulate(np.append(0, touched + 1))[faults.starts[swept]]
+    gathered[-1] = width
+    passed = np.minimum.accumulate(np.append(touched, width)[::-1])[::-1][faults.starts[swept]]
+    return np.column_stack([gathered, swept, np.minimum(passed, gathered)]).astype(np.uint32)
+
+
 @helper
-def iterate(sides: tuple[Side, Side], shared: Shared, ages: np.ndarray) -> None:
+def iterate(sides: tuple[Side, Side], shared: Shared, ages: np.ndarray, most: int) -> None:
     """One iteration: the other side, then the own side. Lanes of age 0 forget their last shot."""
-    for side in range(1, -1, -1):
-        if side == 0 or lanes_greater(load(ages, 0), spread(0)):
-            _pass_support(sides[1 - side], shared, load(ages, 0) + spread(side))
-        _gather_priors(sides[side], shared, load(ages, 0), load(ages, 0) + spread(1 - side))
-        _sweep(sides[side], load(ages, 0))
-    store(ages, 0, load(ages, 0) + spread(1))
+    age = load(ages, 0)
+    goes_on = lanes_greater(spread(most - 1), age) != 0
+    for index in range(1, -1, -1):
+        side, heard = sides[index], age + spread(1 - index)
+        for stage in range(len(side.stages) - 1):
+            done, due = side.stages[stage], side.stages[stage + 1]
+            _gather_priors(side, shared, age, heard, done[0], due[0])
+            _sweep(side, age, done[1], due[1])
+            if len(shared.odds) and (index == 1 or goes_on):
+                _pass_support(side, shared, heard, done[2], due[2])
+    store(ages, 0, age + spread(1))
 
 
 @helper
 def _support(shared: Shared, index: int, heard: Any) -> Any:
     """A shared fault's odds as the far side sees them, in the lanes where it has been `heard`."""
-    return choose(heard, spread(0), load(shared.support, index), spread(shared.odds[index]))
+    odds = spread(shared.odds[index])
+    if not lanes_greater(heard, spread(0)):
+        return odds
+    return choose(heard, spread(0), load(shared.support, index), odds)
 
 
 @helper
-def _gather_priors(side: Side, shared: Shared, ages: Any, heard: Any) -> None:
+def _gather_priors(
+    side: Side, shared: Shared, ages: Any, heard: Any, start: int, stop: int
+) -> None:
     """Sets each fault's prior from its shared faults."""
     most = spread(_SUREST)
-    for fault in range(len(side.alone)):
+    for fault in range(start, stop):
         prior = spread(side.alone[fault])
         for index in entries(side.shared, fault):
             prior = prior + _support(shared, index, heard)
@@ -90,7 +116,7 @@ def _gather_priors(side: Side, shared: Shared, ages: Any, heard: Any) -> None:
 
 
 @helper
-def _sweep(side: Side, ages: Any) -> None:
+def _sweep(side: Side, ages: Any, start: int, stop: int) -> None:
     """Updates each detector in turn.
 
     (even, odd) are the chances that the faults so far leave the detector explained or not. They
@@ -98,7 +124,7 @@ def _sweep(side: Side, ages: Any) -> None:
     """
     zero, one = spread(0), spread(1)
     least, most, scratch = spread(1 / _SUREST), spread(_SUREST), side.scratch
-    for detector in range(len(side.fired)):
+    for detector in range(start, stop):
         faults, first = entries(side.faults, detector), side.faults.starts[detector]
         odd = load(side.fired, detector)
         even = one - odd
@@ -130,10 +156,10 @@ def _sweep(side: Side, ages: Any) -> None:
 
 
 @helper
-def _pass_support(side: Side, shared: Shared, heard: Any) -> None:
+def _pass_support(side: Side, shared: Shared, heard: Any, start: int, stop: int) -> None:
     """Replaces what the far side said of each shared fault by what this side says."""
     one = spread(1)
-    for fault in range(len(side.alone) if len(shared.odds) else 0):
+    for fault in range(start, stop):
         prior, alone = load(side.priors, fault), spread(side.alone[fault])
         evidence = load(side.beliefs, fault) / prior
         for index in entries(side.shared, fault):

@@ -13,6 +13,7 @@ import numpy as np
 from fccbench_decoders.kernels.compiling import helper, kernel
 from fccbench_decoders.kernels.cycles import improve
 from fccbench_decoders.kernels.elimination import (
+    EVENTS,
     NONE,
     ROW,
     SIZES,
@@ -83,8 +84,8 @@ class OrderedStatistics:
             np.full(detectors, NONE, np.int64),
             np.zeros(64 * words, ROW),
             np.zeros(1, SIZES),
-            np.zeros((64 * words, words), np.int64),
-            *(np.zeros(words, np.int64) for _ in range(4)),
+            np.zeros((words, 64 * words + 1), np.int64),
+            *(np.zeros(words, np.int64) for _ in range(3)),
         )
 
 
@@ -109,13 +110,13 @@ def _solve_shots(
                 if sizes.rows == len(basis.rows):
                     return shot
                 row = touch(basis, detector)
-                basis.residual[row >> 6] |= 1 << (row & 63)
+                basis.transform[row >> 6, EVENTS] |= 1 << (row & 63)
         fired, outcome, unexplained = sizes.rows, _GREW, True
         while unexplained and outcome == _GREW:
             unexplained = False
             for row in range(sizes.rows):
-                needed = (basis.residual[row >> 6] & basis.open[row >> 6]) >> (row & 63) & 1
-                if needed and outcome == _GREW:
+                needed = basis.transform[row >> 6, EVENTS] & basis.open[row >> 6]
+                if needed >> (row & 63) & 1 and outcome == _GREW:
                     outcome, unexplained = _grow(basis, taken, ranks[shot], row), True
         out.solved[shot] = outcome == _GREW
         for step in range(order * fired if out.solved[shot] else 0):
@@ -125,7 +126,7 @@ def _solve_shots(
             return shot
         if out.solved[shot]:
             for slot in range(sizes.rows):
-                if basis.residual[slot >> 6] >> (slot & 63) & 1:
+                if basis.transform[slot >> 6, EVENTS] >> (slot & 63) & 1:
                     out.faults[shot, basis.rows[slot].fault] = True
             out.gaps[shot] = improve(basis, heap, weights[shot % len(weights)], out.faults[shot])
     return len(events)

@@ -78,7 +78,7 @@ def explore(paths: Paths, weights: np.ndarray, source: int, limit: int, wanted: 
                 limit = distance
         for index in range(paths.starts[here], paths.starts[here + 1]):
             arc = paths.arcs[index]
-            further = distance + 2 * max(1, np.int64(weights[arc.edge] * _STEPS_PER_WEIGHT))
+            further = distance + 2 * max(1, int(weights[arc.edge] * _STEPS_PER_WEIGHT))
             if further > limit:
                 reach = min(reach, further)
                 continue

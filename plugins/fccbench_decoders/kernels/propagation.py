@@ -101,7 +101,7 @@ def _propagate(
                     for detector in range(len(source)):
                         fired[detector, lane] = source[detector]
                 started += 1
-        iterate(sides, shared, lanes.ages)
+        iterate(sides, shared, lanes.ages, most)
         if not lanes_greater(load(lanes.ages, 0), spread(least - 1)):
             continue
         unsettled = _unsettled_lanes(sides[0], lanes.likely)

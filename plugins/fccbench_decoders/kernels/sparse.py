@@ -4,10 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 from scipy import sparse
 
-from fccbench_decoders.kernels.compiling import kernel
+from fccbench_decoders.kernels.compiling import intrinsic, kernel
 
 
 class Lists(NamedTuple):
