@@ -27,6 +27,7 @@ class _Table(NamedTuple):
     queued: np.ndarray  # for each fault and gain, whether the heap holds it
     heap: np.ndarray
     lit: np.ndarray  # every detector that has been fired in this shot
+    is_lit: np.ndarray
 
 
 class Greedy:
@@ -64,7 +65,8 @@ class Greedy:
             -np.diff(checks.indptr).astype(np.int32),
             np.zeros(checks.nnz, bool),
             np.zeros(checks.nnz + 1, np.int64),
-            np.zeros(2 * problem.num_detectors + checks.nnz, np.uint32),
+            np.zeros(problem.num_detectors, np.uint32),
+            np.zeros(problem.num_detectors, bool),
         )
 
     def decode_packed(self, events: np.ndarray) -> np.ndarray:
@@ -87,8 +89,9 @@ def _decode(table: _Table, steps: int, events: np.ndarray, predictions: np.ndarr
         for byte in range(events.shape[1]):
             bits = np.int64((events[shot, byte] ^ table.offset[byte]) & table.wanted[byte])
             while bits:
-                table.lit[lit] = 8 * byte + lowest_bit(bits)
-                size = _toggle(table, size, table.lit[lit])
+                detector = np.uint32(8 * byte + lowest_bit(bits))
+                size = _toggle(table, size, detector)
+                table.lit[lit], table.is_lit[detector] = detector, True
                 lit, bits = lit + 1, bits & (bits - 1)
         while size:
             size -= 1
@@ -103,11 +106,13 @@ def _decode(table: _Table, steps: int, events: np.ndarray, predictions: np.ndarr
             flips += 1
             for detector in entries(table.detectors, best):
                 size = _toggle(table, size, detector)
-                table.lit[lit] = detector
-                lit += table.fired[detector]
+                if not table.is_lit[detector]:
+                    table.lit[lit], table.is_lit[detector] = detector, True
+                    lit += 1
             for observable in entries(table.observables, best):
                 predictions[shot, observable >> 3] ^= 1 << (observable & 7)
         for detector in table.lit[:lit]:
+            table.is_lit[detector] = False
             if table.fired[detector]:
                 _toggle(table, size, detector)
 
