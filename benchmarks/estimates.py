@@ -36,6 +36,7 @@ def main() -> int:
         ratio = row.ler / direct.ler
         good &= (agrees := bool(row.converged and overlap and 1 / 1.5 < ratio < 1.5))
         cells = [*point, rate(direct), rate(row), f"{ratio:.2f}", "yes" if agrees else "no"]
+        cells[-1] = "; ".join([str(cells[-1]), *row.doubts])
         print("|", " | ".join(map(str, cells)), "|", flush=True)
 
     began = time.monotonic()

@@ -19,7 +19,7 @@ def print_comparisons(rows: Sequence[Row]) -> None:
         ]
         title = f"{wording.title(row)}: {row['shots']:,} shared shots"
         print_table(title, ["decoder", "failures", "it alone got wrong"], cells)
-        ratio = wording.factor(row, "ratio") or "unknown"
+        ratio = wording.factor(row, "ratio", digits=3) or "unknown"
         print_lines([f"{row['a']} / {row['b']} = {ratio}, {_p_value(row['p_value'])}"])
         print_lines([row["verdict"]], style="bold")
         print_lines([f"The shots are saved in {row['saved']}", ""] if row["saved"] else [""])
@@ -49,7 +49,7 @@ def print_thresholds(rows: Sequence[Row]) -> None:
             print_lines([f"threshold: {_percent(row, 'threshold')}, {fit}"], style="bold")
             if row["drift"]:
                 drift = wording.plain(100 * row["drift"], 2)
-                print_lines([f"finite-size error: about ±{drift}%, the crossings' spread about it"])
+                print_lines([f"crossings stray from it by up to {drift} percentage points"])
             if row["misfit"] > _POOR_FIT:
                 print_lines(["The scaling law fits poorly: try larger sizes, or closer rates."])
         else:
@@ -59,7 +59,7 @@ def print_thresholds(rows: Sequence[Row]) -> None:
         print()
     print_lines(boards.task_notes(rows))
     if any(row["crosses"] for row in rows):
-        key = "Intervals: 95%, of the sampling error alone. Crossings drift with size."
+        key = "Intervals: 95%, of the sampling error alone. Larger sizes can cross outside them."
         print_lines([key], style="dim")
 
 

@@ -53,7 +53,7 @@ def rate_limits(row: Mapping[str, Any], key: str) -> str:
     return f"({low:.2f}–{high:.{2 if high < 9.995 else 1}f})e{exponent}"
 
 
-def factor(row: Mapping[str, Any], key: str) -> str:
+def factor(row: Mapping[str, Any], key: str, *, digits: int = 2) -> str:
     """The ratio under `key` with its interval, or the one bound that is known.
 
     >>> factor({"x": 15.31, "x_low": 12.2, "x_high": 19.4}, "x")
@@ -62,7 +62,8 @@ def factor(row: Mapping[str, Any], key: str) -> str:
     value, low, high = row[key], row[f"{key}_low"], row[f"{key}_high"]
     if value is None or high is None:
         return f">{plain(low, 2)}" if low else f"<{plain(high, 2)}" if high else ""
-    digits = 2 if high - low > 2 * 10 ** (math.floor(math.log10(value)) - 1) else 3
+    if high - low <= 2 * 10 ** (math.floor(math.log10(value)) - 1):
+        digits = 3
     return f"{plain(value)} ({plain(low, digits)}–{plain(high, digits)})"
 
 

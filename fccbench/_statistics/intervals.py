@@ -39,14 +39,14 @@ class Rate(NamedTuple):
 UNKNOWN = Interval(None, None, None)
 
 
-def block_rate(errors: int, shots: int) -> Rate:
+def block_rate(errors: int, shots: int, *, alpha: float = ALPHA) -> Rate:
     """The share of shots that failed, with the exact interval of Clopper and Pearson.
 
     >>> [round(each, 6) for each in block_rate(0, 20_000)]
     [0.0, 0.0, 0.000184]
     """
-    low = betaincinv(errors, shots - errors + 1, ALPHA / 2) if errors else 0
-    high = betaincinv(errors + 1, shots - errors, 1 - ALPHA / 2) if errors < shots else 1
+    low = betaincinv(errors, shots - errors + 1, alpha / 2) if errors else 0
+    high = betaincinv(errors + 1, shots - errors, 1 - alpha / 2) if errors < shots else 1
     return Rate(errors / shots, float(low), float(high))
 
 

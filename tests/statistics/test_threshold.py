@@ -38,7 +38,7 @@ def test_the_search_recovers_a_planted_threshold_from_either_side(threshold, sta
 
 
 def test_the_intervals_cover_a_planted_threshold(monkeypatch):
-    monkeypatch.setattr(scaling, "_RESAMPLES", 25)
+    monkeypatch.setattr(scaling, "_RESAMPLES", 50)
     runs = [simulated(planted(0.0071), seed) for seed in range(40)]
     fits = [run["threshold_low"] <= 0.0071 <= run["threshold_high"] for run in runs]
     pairs = [c["p_low"] <= 0.0071 <= c["p_high"] for run in runs for c in run["crossings"]]

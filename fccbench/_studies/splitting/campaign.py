@@ -58,7 +58,8 @@ def campaign(
         while True:
             runs.append(ahead.popleft().result())
             report(so_far := summary(runs, checks.doubts_from_runs(runs)))
-            if so_far["converged"] and so_far["factor"] <= factor:
+            hopeless = len(runs) >= checks.LEAST_RUNS and any(run.cut_short for run in runs)
+            if hopeless or (so_far["converged"] and so_far["factor"] <= factor):
                 break
             ahead.append(start(descend, ladder, stream=(_RUN, next(numbers))))
     except Stuck as reason:

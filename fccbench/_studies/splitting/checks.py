@@ -15,6 +15,7 @@ from fccbench._studies.splitting.referee import Referee
 LEAST_RUNS = 12
 LEAST_ANCESTORS = 50
 _FAILURES_WANTED = 30  # in the direct check on a rung
+_FALSE_ALARM = 0.002
 _BACKGROUNDS = 1000
 
 
@@ -61,7 +62,7 @@ def check_directly(
     for rung in sorted({int(visible.max(initial=0)), len(ladder.scales) - 1}):
         scale, estimate = ladder.scales[rung], mean_of_runs(rates[:, rung].tolist())
         errors = sum(int((wrong > 0).sum()) for _, wrong in referee.sample(shots, scale, rng))
-        direct = block_rate(errors, shots)
+        direct = block_rate(errors, shots, alpha=_FALSE_ALARM)
         agrees = direct.low <= (estimate.high or 0) and (estimate.low or 0) <= direct.high
         counts = {"shots": shots, "errors": errors}
         results.append({"scale": scale, **counts, "estimate": estimate.value, "agrees": agrees})
