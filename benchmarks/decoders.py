@@ -47,11 +47,13 @@ def two_stages(seed: int) -> Iterator[Verdict]:
 
 
 def memory(seed: int) -> Iterator[Verdict]:
-    for L, shots, timed in (4, 60_000, 1_500), (6, 50_000, 100):
+    # More screens tighten the bound, where the peer is quick enough to afford them.
+    for L, shots, timed, more in (4, 60_000, 1_500, ["mwpm"]), (6, 50_000, 100, []):
         trial = Trial.of("sheet-memory", L, 0.002, shots, seed)
         ours, correlated = trial.run(FLAGSHIP), trial.run("correlated-mwpm")
         yield trial.fails_less(ours, correlated, 0.85)
-        yield trial.fails_less_than_slow(ours, "belief-matching", 1, screens=[correlated])
+        screens = [correlated, *map(trial.run, more)]
+        yield trial.fails_less_than_slow(ours, "belief-matching", 1, screens=screens)
         yield trial.faster(ours, trial.run("belief-matching", np.s_[:timed]), 20)
 
 
