@@ -1,5 +1,7 @@
 """A search for the likeliest set of faults."""
 
+from typing import Any
+
 import fccbench
 from fccbench_decoders.wrapping.piecewise import Basis, Piecewise, Solver, at_least, from_faults
 
@@ -22,7 +24,11 @@ class Tesseract(Piecewise):
         at_least(0, beam=beam)
         at_least(1, orders=orders, queue_limit=queue_limit)
         self._orders = orders
-        self._settings = {"det_beam": beam, "beam_climbing": beam_climbing, "pqlimit": queue_limit}
+        self._settings: dict[str, Any] = {
+            "det_beam": beam,
+            "beam_climbing": beam_climbing,
+            "pqlimit": queue_limit,
+        }
         super().__init__(problem, basis=basis)
 
     def _solver(self, part: fccbench.Part, rank: int) -> Solver:

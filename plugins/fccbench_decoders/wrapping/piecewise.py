@@ -27,7 +27,8 @@ class Piecewise(abc.ABC):
         self.notes: list[str] = []
         self._folded = Folded(problem, decomposed=decomposed)
         whole = self._folded.problem
-        detectors, observables = np.arange(whole.num_detectors), np.arange(whole.num_observables)
+        detectors: np.ndarray = np.arange(whole.num_detectors)
+        observables: np.ndarray = np.arange(whole.num_observables)
         if basis == "observables" and whole.basis_part.num_detectors < whole.num_detectors:
             whole = whole.basis_part
             detectors, observables = whole.detectors, whole.observables
