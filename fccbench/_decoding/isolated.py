@@ -13,6 +13,7 @@ from fccbench._errors import Decline, InputError
 from fccbench._problem.problem import Problem
 
 _CALLS_PER_TIMEOUT = 8  # aim this far under the time limit: some shots take much longer
+_SLOW_SHOT_S = 2e-4
 WARM_UP_SHOTS = 2
 
 
@@ -26,7 +27,7 @@ class IsolatedDecoder:
         self.contestant = contestant
         self.sandbox = Sandbox(guard)
         self._call_s = guard.timeout / _CALLS_PER_TIMEOUT
-        self._shot_s = 0.0
+        self._shot_s, self._shots_seen = 0.0, 1
 
     def set_up(self, problem: Problem, warm_up: np.ndarray) -> float:
         """Builds the decoder and warms it up on packed events. Returns the seconds to build.
@@ -42,6 +43,7 @@ class IsolatedDecoder:
         with _during("while decoding its warm-up shots"):
             for shots in filter(len, (warm_up[:1], warm_up[1:])):  # the first call may compile
                 self._shot_s = self.sandbox.call(resident.decode, shots)[2] / len(shots)
+        self._shots_seen = 1
         return seconds
 
     def decode(
@@ -56,10 +58,13 @@ class IsolatedDecoder:
         done, spent = 0, 0.0
         while not answers or (done < len(packed) and spent < allowance_s):
             affordable = min(self._call_s, 1.1 * (allowance_s - spent)) / max(self._shot_s, 1e-12)
+            if self._shot_s > _SLOW_SHOT_S:  # the few shots timed so far may have been easy ones
+                affordable = min(affordable, 3 * self._shots_seen)
             shots = packed[done : done + max(1, int(min(affordable, len(packed))))]
             with _during("while decoding"):
                 answers.append(self.sandbox.call(resident.decode, shots))
             self._shot_s = answers[-1][2] / max(len(shots), 1)
+            self._shots_seen += len(shots)
             done, spent = done + len(shots), spent + answers[-1][2]
         predictions, gave_up, _ = zip(*answers, strict=True)
         return np.concatenate(predictions), np.concatenate(gave_up), spent

@@ -52,7 +52,7 @@ def collect(
     standard: bool = False,
     progress: bool = True,
 ) -> list[Record]:
-    """Runs decoders on the same shots, adds to the results in `out`, and returns this run's.
+    """Runs decoders on the same shots, adds to the results in `out`, and returns this run's rows.
 
     The arguments are those of `fccbench run`. `params` holds what `--set` would. `circuit` and
     `dem` take paths or stim objects. `decoders` takes names as `--decoder` does, classes, or a
