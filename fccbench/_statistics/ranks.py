@@ -23,7 +23,7 @@ def standings(records: Sequence[Record]) -> list[Standing]:
     In order of error rate, a decoder shares the rank of the one before unless it is shown to be
     worse than one of that rank. Ties are not transitive, so each also lists its own.
     """
-    ordered = sorted(records, key=lambda r: (r.errors / r.shots, -r.shots, r.decoder.label))
+    ordered = sorted(records, key=lambda r: (_rate_or_bound(r), -r.shots, r.decoder.label))
     beats = _victories(ordered)
     result, first = [], 0
     for index, record in enumerate(ordered):
@@ -43,6 +43,11 @@ def seconds_per_shot(record: Record) -> float | None:
     return record.decode_s / record.timed_shots if record.timed_shots else None
 
 
+def _rate_or_bound(record: Record) -> float:
+    """With no failures, the upper bound: a few lucky shots must not earn the first place."""
+    return record.errors / record.shots or block_rate(0, record.shots).high
+
+
 def _victories(records: Sequence[Record]) -> set[tuple[int, int]]:
     """(winner, loser) for each pair that differs, corrected for the number of pairs."""
     pairs = list(itertools.combinations(range(len(records)), 2))
@@ -60,12 +65,10 @@ def _on_front(record: Record, field: Sequence[Record]) -> bool | None:
     seconds = seconds_per_shot(record)
     if seconds is None:
         return None
-    rate = block_rate(record.errors, record.shots)
     for other in field:
         time = seconds_per_shot(other)
         if time is None or time >= seconds or other.origin.processor != record.origin.processor:
             continue
-        # A few shots without a failure do not earn a place.
-        if other.errors / other.shots <= (rate.value or rate.high):
+        if other.errors / other.shots <= _rate_or_bound(record):
             return False
     return True

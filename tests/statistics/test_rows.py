@@ -51,6 +51,13 @@ def test_a_decoder_that_was_lucky_on_few_shots_does_not_head_its_rank():
     ]
 
 
+def test_no_failures_in_three_shots_does_not_earn_the_first_rank():
+    shots = np.arange(10_000)
+    good, poor = record("good", shots % 100 == 99), record("poor", shots % 10 == 9)
+    rows = leaderboard_rows([record("slow", [False] * 3), poor, good])
+    assert [(r["decoder"], r["rank"]) for r in rows] == [("good", 1), ("poor", 2), ("slow", 2)]
+
+
 def test_seeds_are_ranked_apart():
     rows = by_decoder([record("a", first(5, 999)), record("b", first(500, 999), seed=1)])
     assert [row["rank"] for row in rows.values()] == [1, 1]
