@@ -60,6 +60,14 @@ def _print_table(report: Any) -> None:
 
 
 def _print_markdown(report: Any) -> None:
-    table = texts._pipes(report.headings, report.cells, 0)
-    notes = "\n".join(f"- {texts._literal(note)}" for note in report.notes)
-    print(f"## {texts._literal(report.title)}", table, notes, "", sep="\n\n", end="", flush=True)
+    table = texts.pipe_table(report.headings, report.cells, 0)
+    notes = "\n".join(f"- {texts.markdown_literal(note)}" for note in report.notes)
+    print(
+        f"## {texts.markdown_literal(report.title)}",
+        table,
+        notes,
+        "",
+        sep="\n\n",
+        end="",
+        flush=True,
+    )

@@ -21,20 +21,24 @@ def as_json(rows: Sequence[Row]) -> str:
 def as_markdown(rows: Sequence[Row]) -> str:
     blocks = []
     for family in boards.families(rows):
-        blocks.append(f"## {_literal(wording.family_title(family[0]))}")
-        blocks += [f"> {_literal(note)}" for note in boards.task_notes(family)]
+        blocks.append(f"## {markdown_literal(wording.family_title(family[0]))}")
+        blocks += [f"> {markdown_literal(note)}" for note in boards.task_notes(family)]
         for board in boards.boards(family):
             columns = boards.columns(board)
             cells = [[column.text(row) for column in columns] for row in board]
-            blocks.append(f"### {_literal(wording.point_title(board[0])) or 'Results'}")
-            blocks.append(_pipes([c.heading for c in columns], cells, columns.index(boards.NAME)))
-            blocks.append("\n".join(f"- {_literal(line)}" for line in boards.remarks(board)))
+            blocks.append(f"### {markdown_literal(wording.point_title(board[0])) or 'Results'}")
+            blocks.append(
+                pipe_table([c.heading for c in columns], cells, columns.index(boards.NAME))
+            )
+            blocks.append(
+                "\n".join(f"- {markdown_literal(line)}" for line in boards.remarks(board))
+            )
         if fits := boards.fitted_lambdas(family):
             blocks.append(f"### {boards.FIT_TITLE}")
-            blocks.append(_pipes(boards.FIT_HEADINGS, map(boards.fit_cells, fits), 0))
+            blocks.append(pipe_table(boards.FIT_HEADINGS, map(boards.fit_cells, fits), 0))
     processors = dict.fromkeys(row["processor"] for row in rows if row["us_per_shot"])
     timed = f" Timed on {wording.printable('; '.join(processors))}." if processors else ""
-    blocks.append(_literal(f"{boards.KEY} {boards.PARETO_KEY}{timed}"))
+    blocks.append(markdown_literal(f"{boards.KEY} {boards.PARETO_KEY}{timed}"))
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 
@@ -87,13 +91,17 @@ def _field(value: Any) -> Any:
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
-def _pipes(headings: Sequence[str], cells: Iterable[Sequence[str]], names: int) -> str:
+def pipe_table(headings: Sequence[str], cells: Iterable[Sequence[str]], names: int) -> str:
     rule = [":--" if at == names else "--:" for at in range(len(headings))]
-    lines = [map(_literal, headings), rule, *(map(_literal, line) for line in cells)]
+    lines = [
+        map(markdown_literal, headings),
+        rule,
+        *(map(markdown_literal, line) for line in cells),
+    ]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def _literal(text: str) -> str:
+def markdown_literal(text: str) -> str:
     """Markdown that shows as `text`."""
     escaped = re.sub(r"[\\`*_\[\]|~$#]|^[-+]", r"\\\g<0>", text)
     escaped = re.sub(r"^(\d+)([.)] )", r"\1\\\2", escaped)
