@@ -6,11 +6,9 @@ Brackets hold 95% intervals. A verdict is on the estimate itself.
 
 import argparse
 import itertools
-import platform
 import sys
 import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 import numpy as np
 import stim
@@ -18,6 +16,7 @@ from decoders_scaling import scaling, start
 from decoders_trials import Trial, Verdict, described, with_limits
 
 import fccbench
+from fccbench._runner.machine import processor
 from fccbench._statistics.intervals import ratio
 from fccbench_decoders.flag_aware import FlagAware
 
@@ -126,13 +125,6 @@ _ROWS = surgery, two_stages, memory, bp_osd, flags, greedy, suppression, surface
 GROUPS: dict[str, Callable[[int], Iterator[Verdict]]] = {
     rows.__name__.replace("_", "-"): rows for rows in _ROWS
 }
-
-
-def processor() -> str:
-    about = Path("/proc/cpuinfo")
-    lines = about.read_text().splitlines() if about.exists() else []
-    names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
-    return next(names, platform.machine())
 
 
 def main() -> int:

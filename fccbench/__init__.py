@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 from fccbench._decoding.calling import Decoder, decode
 from fccbench._errors import Decline, InputError
 from fccbench._experiment.experiment import Experiment
-from fccbench._experiment.limits import check_size
 from fccbench._jit import jit
 from fccbench._plugins.hooks import hookimpl
 from fccbench._problem.graphlike import Graphlike
 from fccbench._problem.labels import Labels, detector_coordinates
 from fccbench._problem.problem import Part, Problem
+from fccbench._problem.sizes import check_size
 
 if TYPE_CHECKING:
     from fccbench._api import build_problem, leaderboard, run

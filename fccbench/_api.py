@@ -1,21 +1,17 @@
-"""The Python API."""
+"""The Python API for building a problem, running decoders and reading the results."""
 
-import functools
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ParamSpec
+from typing import Any
 
 from fccbench._experiment.building import build
+from fccbench._frames import as_frame
 from fccbench._plugins.registry import Registry
 from fccbench._problem.problem import Problem
-from fccbench._runner.collecting import DEFAULT_OUT, collect
+from fccbench._records import Record
+from fccbench._runner.collecting import collect
+from fccbench._statistics.rows import leaderboard_rows
+from fccbench._store.database import DEFAULT_OUT
 from fccbench._store.reading import read_records
-from fccbench._store.records import Record
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-_Arguments = ParamSpec("_Arguments")
 
 
 def build_problem(task: str, L: int = 4, p: float = 0.001, **params: Any) -> Problem:
@@ -27,27 +23,10 @@ def build_problem(task: str, L: int = 4, p: float = 0.001, **params: Any) -> Pro
     return Problem(build(Registry(), task, L, p, params).circuit)
 
 
-def leaderboard(task: str | None = None, *, out: str | Path = DEFAULT_OUT) -> "pd.DataFrame":
+def _stored(task: str | None = None, *, out: str | Path = DEFAULT_OUT) -> list[Record]:
     """All the results stored in `out`, or those of one task, with the columns of `run`."""
-    return _table(read_records(out, task))
+    return read_records(out, task)
 
 
-def _table(records: list[Record]) -> "pd.DataFrame":
-    import pandas as pd
-
-    from fccbench._statistics.rows import leaderboard_rows
-
-    return pd.DataFrame(leaderboard_rows(records))
-
-
-def _tabulated(
-    collecting: Callable[_Arguments, list[Record]],
-) -> "Callable[_Arguments, pd.DataFrame]":
-    @functools.wraps(collecting, assigned=("__doc__",))
-    def run(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> "pd.DataFrame":
-        return _table(collecting(*arguments, **options))
-
-    return run
-
-
-run = _tabulated(collect)
+run = as_frame("run", collect, leaderboard_rows)
+leaderboard = as_frame("leaderboard", _stored, leaderboard_rows)

@@ -1,6 +1,7 @@
-"""The two exceptions that are part of normal use, and the wording that they share."""
+"""The two exceptions that are part of normal use, and how messages are worded and shown."""
 
 import difflib
+import sys
 from collections.abc import Iterable
 
 
@@ -34,3 +35,8 @@ def one_line(text: object, limit: int = 500) -> str:
 def describe(error: BaseException) -> str:
     """An exception's type and message, on one line."""
     return one_line(f"{type(error).__name__}: {error}".removesuffix(": "))
+
+
+def say(message: str) -> None:
+    """Tells the user something on standard error, which keeps standard output for results."""
+    print(one_line(message, 1000), file=sys.stderr, flush=True)

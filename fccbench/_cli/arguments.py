@@ -4,25 +4,24 @@ import argparse
 from collections.abc import Callable
 from typing import Any
 
-from fccbench._decoding.sandbox import Guard
 from fccbench._errors import InputError
 from fccbench._plugins.options import read_assignments
 from fccbench._plugins.registry import Registry
-from fccbench._runner.collecting import DEFAULT_OUT
 from fccbench._runner.limits import PROFILES
-from fccbench._runner.progress import say
+from fccbench._sandbox.sandbox import Guard
+from fccbench._store.database import DEFAULT_OUT
 
-_MANY: dict[str, Any] = {"nargs": "+", "action": "extend"}
+MANY: dict[str, Any] = {"nargs": "+", "action": "extend"}
 
 
 def add_task(parser: argparse.ArgumentParser, *, required: bool = False) -> None:
     """--task, -L, -p, --set and --plugin."""
     parser.add_argument("--task", metavar="NAME", required=required, help="see `fccbench list`")
-    parser.add_argument("-L", **_MANY, help="sizes, apart by spaces or commas")
-    parser.add_argument("-p", **_MANY, help="physical error rates, the same way")
+    parser.add_argument("-L", **MANY, help="sizes, apart by spaces or commas")
+    parser.add_argument("-p", **MANY, help="physical error rates, the same way")
     parser.add_argument(
         "--set",
-        **_MANY,
+        **MANY,
         dest="params",
         metavar="KEY=VALUE",
         help="basis, protocol, noise, idle, or another parameter of the task or its noise",
@@ -35,10 +34,12 @@ def add_plugins(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plugin", action="append", dest="plugins", metavar="FILE", help=text)
 
 
-def add_files(parser: argparse.ArgumentParser) -> None:
-    """--circuit, --dem and the recorded shots."""
-    parser.add_argument("--circuit", **_MANY, metavar="FILE", help="stim circuits, not a task")
-    parser.add_argument("--dem", **_MANY, metavar="FILE", help="stim detector error models")
+def add_models(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--circuit", **MANY, metavar="FILE", help="stim circuits, not a task")
+    parser.add_argument("--dem", **MANY, metavar="FILE", help="stim detector error models")
+
+
+def add_recorded_shots(parser: argparse.ArgumentParser) -> None:
     formats = "01, b8, r8, ptb64, hits or dets (default: by the file's ending)"
     parser.add_argument("--events", metavar="FILE", help="recorded detection events to decode")
     parser.add_argument("--events-format", metavar="FORMAT", help=formats)
@@ -50,7 +51,7 @@ def add_decoders(parser: argparse.ArgumentParser) -> None:
     """--decoder and --seed."""
     parser.add_argument(
         "--decoder",
-        **_MANY,
+        **MANY,
         dest="decoders",
         metavar="NAME[:KEY=VALUE,...]",
         help="decoders, or module:object for a sinter decoder",
@@ -76,6 +77,9 @@ def add_guard(parser: argparse.ArgumentParser) -> None:
 
 def add_workers(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--workers", type=count, metavar="N", help="default: all cores")
+
+
+def add_scheduler(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
 
@@ -84,7 +88,7 @@ def add_out(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="DIR", default=DEFAULT_OUT, help=text)
 
 
-def add_json(parser: argparse.ArgumentParser) -> None:
+def add_json(parser: argparse._ActionsContainer) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON, and nothing else")
 
 
@@ -106,7 +110,7 @@ def keywords(arguments: argparse.Namespace, *, without: tuple[str, ...] = ()) ->
 
 def load_plugins(arguments: argparse.Namespace) -> Registry:
     registry = Registry(arguments.plugins or ())
-    registry.announce(say)
+    registry.announce()
     return registry
 
 

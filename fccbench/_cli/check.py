@@ -9,10 +9,10 @@ from dataclasses import asdict
 
 from fccbench._cli import arguments as flags
 from fccbench._decoding.conformance import check_decoder, default_problem
-from fccbench._decoding.contestant import choose_decoders
 from fccbench._errors import one_line
 from fccbench._experiment.points import choose_points
 from fccbench._problem.problem import Problem
+from fccbench._runner.choosing import choose_decoders
 from fccbench._runner.limits import choose_guard
 
 

@@ -23,6 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
+    # --plugin is allowed, so that a run's flags can be pasted. Stored results need no plugin.
     rows = compare_rows(**flags.keywords(arguments, without=("plugins",)))
     if arguments.json:
         print(as_json(rows), end="")

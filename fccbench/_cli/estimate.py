@@ -13,8 +13,7 @@ from fccbench._studies.estimate import BUDGET_S, FACTOR, POPULATION, estimate_ro
 
 def configure(parser: argparse.ArgumentParser) -> None:
     flags.add_task(parser)
-    parser.add_argument("--circuit", nargs="+", metavar="FILE", help="stim circuits, not a task")
-    parser.add_argument("--dem", nargs="+", metavar="FILE", help="stim detector error models")
+    flags.add_models(parser)
     flags.add_decoders(parser)
     text = f"stop a row when its interval is within this factor (default: {FACTOR})"
     parser.add_argument("--factor", type=float, help=text)
@@ -23,7 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     text = f"failing shots in a run; fewer suit a slow decoder (default: {POPULATION})"
     parser.add_argument("--population", type=flags.count, metavar="N", help=text)
     flags.add_guard(parser)
-    parser.add_argument("--workers", type=flags.count, metavar="N", help="default: all cores")
+    flags.add_workers(parser)
     flags.add_json(parser)
 
 

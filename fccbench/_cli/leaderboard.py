@@ -6,6 +6,7 @@ Every format goes to standard output but svg and pdf, which write files to DIR/f
 import argparse
 import io
 import sys
+from functools import partial
 from pathlib import Path
 
 from fccbench._cli import arguments as flags
@@ -58,6 +59,6 @@ def execute(arguments: argparse.Namespace) -> int:
     else:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8", errors="replace")  # a file, in any locale
-        as_page = arguments.format == "html"
-        print(render_page(rows, styles, {}) if as_page else _TEXTS[arguments.format](rows), end="")
+        writers = _TEXTS | {"html": partial(render_page, styles=styles, drawn={})}
+        print(writers[arguments.format](rows), end="")
     return 0

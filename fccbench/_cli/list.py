@@ -7,7 +7,7 @@ from typing import Any
 
 from fccbench._cli import arguments as flags
 from fccbench._errors import one_line
-from fccbench._plugins.options import Options, write_value
+from fccbench._plugins.options import write_value
 from fccbench._plugins.sinks import Entry
 
 
@@ -19,15 +19,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     registry = flags.load_plugins(arguments)
     sinks = {
-        "tasks": (registry.tasks, 1),
-        "decoders": (registry.decoders, 1),
-        "codes": (registry.codes, 1),
-        "noise_models": (registry.noise_models, 2),
+        "tasks": registry.tasks,
+        "decoders": registry.decoders,
+        "codes": registry.codes,
+        "noise_models": registry.noise_models,
     }
-    listing = {
-        kind: [_describe(sink[name], fixed) for name in sink]
-        for kind, (sink, fixed) in sinks.items()
-    }
+    listing = {kind: [_describe(sink[name]) for name in sink] for kind, sink in sinks.items()}
     if arguments.json:
         print(json.dumps(listing, indent=1, default=str))
         return 0
@@ -46,8 +43,8 @@ def execute(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _describe(entry: Entry, fixed: int) -> dict[str, Any]:
-    options = Options(entry.build, fixed=fixed, kind="option").defaults
+def _describe(entry: Entry) -> dict[str, Any]:
+    options = entry.options().defaults
     if entry.sizes:  # a task: the framework supplies these two
         options = {name: value for name, value in options.items() if name not in ("p", "noise")}
     return {

@@ -12,7 +12,7 @@ from types import ModuleType
 from typing import NoReturn
 
 import fccbench
-from fccbench._errors import InputError, one_line, unknown
+from fccbench._errors import InputError, say, unknown
 
 _COMMANDS = (
     "run",
@@ -53,10 +53,10 @@ def main(words: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return status
     except InputError as error:
-        print(f"fccbench: {one_line(error, 1000)}", file=sys.stderr)
+        say(f"fccbench: {error}")
         return 2
     except KeyboardInterrupt:
-        print("fccbench: interrupted; the same command goes on from what is saved", file=sys.stderr)
+        say("fccbench: interrupted; the same command goes on from what is saved")
         return 128 + signal.SIGINT
     except BrokenPipeError:  # as in `fccbench export | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

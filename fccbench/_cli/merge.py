@@ -7,8 +7,7 @@ left out and reported, and the exit status is 1.
 import argparse
 
 from fccbench._cli import arguments as flags
-from fccbench._errors import one_line
-from fccbench._runner.progress import say
+from fccbench._errors import one_line, say
 from fccbench._store.merging import merge
 
 

@@ -12,7 +12,8 @@ from fccbench._runner.replaying import replay
 
 def configure(parser: argparse.ArgumentParser) -> None:
     flags.add_task(parser)
-    flags.add_files(parser)
+    flags.add_models(parser)
+    flags.add_recorded_shots(parser)
     flags.add_decoders(parser)
     parser.add_argument("--batch", type=flags.count, metavar="SHOT", help="a shot in the batch")
 

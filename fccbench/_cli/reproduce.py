@@ -8,10 +8,10 @@ from importlib.metadata import entry_points
 from typing import Any
 
 from fccbench._cli import arguments as flags
-from fccbench._errors import Decline, unknown
+from fccbench._errors import Decline, say, unknown
 from fccbench._report import terminal, texts
-from fccbench._runner.limits import PROFILES, whole
-from fccbench._runner.progress import say
+from fccbench._runner.limits import PROFILES
+from fccbench._values import whole
 
 # A module in this group has NAMES, and reproduce(name, *, profile, seed, workers, out). That
 # returns a table with a title, headings, cells and notes, and its rows for JSON.
@@ -22,10 +22,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("papers", nargs="*", metavar="PAPER", help="its number (default: all)")
     parser.add_argument("--profile", choices=PROFILES, default="quick", help="default: quick")
     parser.add_argument("--seed", type=flags.count, default=0, help="default: 0")
-    parser.add_argument("--workers", type=flags.count, metavar="N", help="default: all cores")
+    flags.add_workers(parser)
     flags.add_out(parser)
     formats = parser.add_mutually_exclusive_group()
-    formats.add_argument("--json", action="store_true", help="print JSON, and nothing else")
+    flags.add_json(formats)
     formats.add_argument("--markdown", action="store_true", help="print Markdown")
 
 
@@ -62,12 +62,4 @@ def _print_table(report: Any) -> None:
 def _print_markdown(report: Any) -> None:
     table = texts.pipe_table(report.headings, report.cells, 0)
     notes = "\n".join(f"- {texts.markdown_literal(note)}" for note in report.notes)
-    print(
-        f"## {texts.markdown_literal(report.title)}",
-        table,
-        notes,
-        "",
-        sep="\n\n",
-        end="",
-        flush=True,
-    )
+    print(f"## {texts.markdown_literal(report.title)}\n\n{table}\n\n{notes}\n", flush=True)

@@ -4,27 +4,28 @@ Results are added to those already in --out, and nothing is decoded twice.
 """
 
 import argparse
-import json
 import signal
 from pathlib import Path
 
 from fccbench._cli import arguments as flags
-from fccbench._errors import one_line
+from fccbench._errors import one_line, say
 from fccbench._report.page import write_page
 from fccbench._report.terminal import print_leaderboard
+from fccbench._report.texts import as_json
 from fccbench._runner.collecting import collect
-from fccbench._runner.progress import say
 from fccbench._statistics.rows import leaderboard_rows
 from fccbench._store.reading import read_records
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     flags.add_task(parser)
-    flags.add_files(parser)
+    flags.add_models(parser)
+    flags.add_recorded_shots(parser)
     flags.add_decoders(parser)
     flags.add_limits(parser)
     flags.add_guard(parser)
     flags.add_workers(parser)
+    flags.add_scheduler(parser)
     flags.add_out(parser)
     flags.add_json(parser)
     text = "show the standard results beside this run's, and do not run their decoders unless named"
@@ -36,7 +37,7 @@ def execute(arguments: argparse.Namespace) -> int:
     records = collect(**flags.keywords(arguments))
     rows = leaderboard_rows(records)
     if arguments.json:
-        print(json.dumps(rows, indent=1, allow_nan=False))
+        print(as_json(rows), end="")
     else:
         print_leaderboard(rows)
     page = Path(arguments.out, "leaderboard.html")

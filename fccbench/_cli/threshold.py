@@ -21,6 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--budget", type=float, metavar="SECONDS", help=text)
     flags.add_guard(parser)
     flags.add_workers(parser)
+    flags.add_scheduler(parser)
     flags.add_out(parser)
     flags.add_json(parser)
 

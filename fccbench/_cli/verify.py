@@ -13,7 +13,9 @@ from fccbench._runner.verifying import verify
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", metavar="DIR", help="the submitted results")
-    parser.add_argument("--decoder", nargs="+", dest="names", metavar="NAME", help="default: all")
+    parser.add_argument(
+        "--decoder", **flags.MANY, dest="names", metavar="NAME", help="default: all"
+    )
     flags.add_plugins(parser)
     text = "to decode again for each result"
     parser.add_argument("--shots", type=flags.count, default=10_000, help=f"{text} (%(default)s)")

@@ -62,10 +62,8 @@ def _split(answer: Any, shots: int) -> tuple[np.ndarray, np.ndarray]:
     gave_up = np.zeros(shots, bool)
     if isinstance(answer, tuple) and len(answer) == 2:
         answer, gave_up = answer
-        if not isinstance(gave_up, np.ndarray) or (gave_up.dtype, gave_up.shape) != (
-            bool,
-            (shots,),
-        ):
+        is_mask = isinstance(gave_up, np.ndarray) and gave_up.dtype == bool
+        if not is_mask or gave_up.shape != (shots,):
             raise BadAnswer(f"the second of a returned pair must be a bool array of ({shots},)")
     if not isinstance(answer, np.ndarray):
         raise BadAnswer(f"it returned {type(answer).__name__}, not a numpy array")

@@ -10,9 +10,9 @@ import stim
 
 from fccbench._decoding.contestant import Contestant
 from fccbench._decoding.isolated import IsolatedDecoder
-from fccbench._decoding.sandbox import Guard
 from fccbench._errors import Decline
 from fccbench._problem.problem import Problem
+from fccbench._sandbox.sandbox import Guard
 from fccbench._shots.bits import pack, unpack
 
 _WIDTHS = (1, 8, 64, 65, 434)

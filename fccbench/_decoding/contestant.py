@@ -3,29 +3,21 @@
 import hashlib
 import json
 import pickle
-import re
-import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
 from fccbench._errors import InputError, describe
 from fccbench._plugins.files import PluginFile
-from fccbench._plugins.options import Options, read_assignments, write_value
-from fccbench._plugins.registry import Registry
+from fccbench._plugins.options import write_value
 from fccbench._plugins.sinks import Entry, library_version
 from fccbench._plugins.sources import source_digest, state_digest
-from fccbench._sinter.adapter import Factory, is_sinter_decoder, load_decoders
-from fccbench._store.records import DecoderInfo
+from fccbench._records import DecoderInfo
 
 # Raise it when a change to Problem's views can change what an unchanged decoder answers.
 _VIEWS_VERSION = 1
-
-Choice = str | Callable[..., Any]
-Choices = Choice | Iterable[Choice] | Mapping[str, Callable[..., Any]] | None
 
 
 @dataclass(frozen=True)
@@ -48,63 +40,7 @@ class Contestant:
         return pickle.loads(self.pickled)
 
 
-def choose_decoders(registry: Registry, choices: Choices) -> list[Contestant]:
-    """The decoders named, or all that are in the default run.
-
-    A choice is `name`, `name:key=value,...`, `module:object`, or a class. A mapping names classes.
-    """
-    if choices is None:
-        entries = [registry.decoders[name] for name in registry.decoders]
-        choices = [entry.name for entry in entries if entry.default and not entry.missing]
-    if isinstance(choices, Mapping):
-        chosen = [_unregistered(name, build) for name, build in choices.items()]
-    else:
-        single = isinstance(choices, str) or not isinstance(choices, Iterable)
-        listed: Any = [choices] if single else choices
-        chosen = [contestant for choice in listed for contestant in _choose(registry, choice)]
-    if not chosen:
-        raise InputError("no decoder is chosen: name one, as `fccbench list` shows them")
-    by_label: dict[str, Contestant] = {}
-    for each in chosen:
-        if by_label.setdefault(each.info.label, each).info.id != each.info.id:
-            raise InputError(f"two different decoders are called {each.info.label!r}: rename one")
-    return list(by_label.values())
-
-
-def _choose(registry: Registry, choice: Choice) -> list[Contestant]:
-    if not isinstance(choice, str):
-        return [_unregistered(getattr(choice, "__name__", type(choice).__name__), choice)]
-    # A comma starts another decoder unless KEY= follows it.
-    if choice not in registry.decoders and len(several := re.split(r",(?!\s*\w+\s*=)", choice)) > 1:
-        return [each for one in several if one.strip() for each in _choose(registry, one.strip())]
-    name, _, rest = choice.partition(":")
-    if rest and "=" not in rest and name not in registry.decoders:
-        return _from_sinter(choice)
-    entry = registry.decoders[name]
-    given = read_assignments(rest.split(",") if rest else [])
-    return [_enter(entry, given, plugin=registry.files.get(entry.plugin))]
-
-
-def _from_sinter(reference: str) -> list[Contestant]:
-    builds = load_decoders(reference)
-    top = reference.partition(":")[0].partition(".")[0]
-    file = Path(getattr(sys.modules.get(top), "__file__", None) or "")
-    local = (
-        PluginFile.read(file) if file.is_file() and file.resolve().parent == Path.cwd() else None
-    )
-    picks = {name: f"{reference}[{name}]" if len(builds) > 1 else reference for name in builds}
-    return [_unregistered(n, build, module=local, typed=picks[n]) for n, build in builds.items()]
-
-
-def _unregistered(name: str, build: Any, **more: Any) -> Contestant:
-    if is_sinter_decoder(build):
-        build = Factory(name, build() if isinstance(build, type) else build)
-    if not callable(build):
-        raise InputError(f"the decoder {name!r} must be a class, not {type(build).__name__}")
-    return _enter(Entry(name=str(name), build=build, summary="", plugin=""), {}, **more)
-
-
-def _enter(
+def enter(
     entry: Entry,
     given: Mapping[str, Any],
     *,
@@ -112,7 +48,8 @@ def _enter(
     module: PluginFile | None = None,
     typed: str | None = None,
 ) -> Contestant:
-    accepted = Options(entry.build, fixed=1, kind=f"option of {entry.name}")
+    """`entry` with the options `given`. `typed` is what names it, if its label does not."""
+    accepted = entry.options()
     defaults = accepted.defaults
     changed = {
         name: value

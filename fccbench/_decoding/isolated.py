@@ -8,9 +8,9 @@ import numpy as np
 
 from fccbench._decoding import resident
 from fccbench._decoding.contestant import Contestant
-from fccbench._decoding.sandbox import Guard, Sandbox
 from fccbench._errors import Decline, InputError
 from fccbench._problem.problem import Problem
+from fccbench._sandbox.sandbox import Guard, Sandbox
 
 _CALLS_PER_TIMEOUT = 8  # aim this far under the time limit: some shots take much longer
 _SLOW_SHOT_S = 2e-4

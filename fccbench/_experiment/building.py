@@ -11,10 +11,10 @@ import stim
 
 from fccbench._errors import InputError, describe, unknown
 from fccbench._experiment.experiment import Experiment
-from fccbench._experiment.limits import check_model
 from fccbench._plugins.options import Options
 from fccbench._plugins.registry import Registry
 from fccbench._plugins.sinks import Entry
+from fccbench._problem.sizes import check_model
 
 
 @dataclass(frozen=True)
@@ -31,11 +31,11 @@ def build(registry: Registry, task: str, L: int, p: float, given: Mapping[str, A
     """Builds `task`. `given` holds its parameters, `noise`, and the noise model's options."""
     entry = registry.tasks[task]
     check_size_and_rate(L, p)
-    options = Options(entry.build, fixed=1, kind=f"parameter of {task}")
+    options = entry.options(f"parameter of {task}")
     supplied = {"p": p, "noise": given.get("noise")}
     supplied = {n: v for n, v in supplied.items() if options.parameters.pop(n, None)}
     if "noise" in given:
-        registry.noise_models[given["noise"]]
+        registry.noise_models[given["noise"]]  # refuses an unknown name before the task reads it
     _refuse_misspelt(registry, task, options, given)
 
     own = options.convert({n: v for n, v in given.items() if n in options.parameters})
@@ -47,7 +47,7 @@ def build(registry: Registry, task: str, L: int, p: float, given: Mapping[str, A
     noise = registry.noise_models[given.get("noise", experiment.noise)]
     if reason := experiment.refused_noise.get(noise.name):
         raise InputError(f"{task} has no meaning under {noise.name} noise: {reason}")
-    knobs = Options(noise.build, fixed=2, kind=f"option of {noise.name} noise")
+    knobs = noise.options(f"option of {noise.name} noise")
     preset = {n: v for n, v in experiment.noise_options.items() if n in knobs.parameters}
     set_by_user = {n: v for n, v in given.items() if n not in own and n != "noise"}
     turned = knobs.convert(preset | set_by_user)
@@ -76,7 +76,7 @@ def _refuse_misspelt(registry: Registry, task: str, own: Options, given: Mapping
     """Refuses, before the circuit is built, a name that neither the task nor any noise takes."""
     names = {"noise", *own.parameters}
     for noise in registry.noise_models:
-        names.update(Options(registry.noise_models[noise].build, fixed=2, kind="").parameters)
+        names.update(registry.noise_models[noise].options().parameters)
     for name in given:
         if name in ("L", "p"):
             raise InputError(f"{name} is not a parameter: give it as -{name} {given[name]}")

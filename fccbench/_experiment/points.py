@@ -3,24 +3,24 @@
 import contextlib
 import hashlib
 import itertools
-import numbers
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 from fccbench._errors import InputError
 from fccbench._experiment.building import build, check_size_and_rate
-from fccbench._experiment.limits import check_model
+from fccbench._files.models import read_model
+from fccbench._files.names import describe_name
+from fccbench._files.recorded import RecordedShots
 from fccbench._plugins.options import write_value
 from fccbench._plugins.registry import Registry
 from fccbench._problem.analysis import Model, read_groups
+from fccbench._problem.sizes import check_model
 from fccbench._problem.text import ModelText
+from fccbench._records import PointInfo
 from fccbench._shots.streams import Shots
-from fccbench._store.records import PointInfo
-
-if TYPE_CHECKING:
-    from fccbench._files.recorded import RecordedShots
+from fccbench._values import listed
 
 Models: TypeAlias = str | Path | Model | Iterable[str | Path | Model] | None
 
@@ -30,7 +30,7 @@ class Point:
     info: PointInfo
     model: ModelText
     flags: tuple[str, ...]  # what names it on the command line
-    recorded: "RecordedShots | None" = None
+    recorded: RecordedShots | None = None
 
     def recorded_batch(self, batch: range) -> Shots | None:
         if self.recorded is None:
@@ -48,13 +48,13 @@ def choose_points(
     p: float | Iterable[float] | None = None,
     params: Mapping[str, Any] | None = None,
 ) -> list[Point]:
-    models = [("circuit", each) for each in _listed(circuit)]
-    models += [("dem", each) for each in _listed(dem)]
+    models = [("circuit", each) for each in listed(circuit)]
+    models += [("dem", each) for each in listed(dem)]
     if (task is None) == (not models):
         raise InputError("give either --task NAME, or --circuit FILE or --dem FILE")
     if task is not None:
         entry = registry.tasks[task]
-        grid = list(itertools.product(_listed(L) or entry.sizes, _listed(p) or entry.rates))
+        grid = list(itertools.product(listed(L) or entry.sizes, listed(p) or entry.rates))
         for size, rate in grid:
             check_size_and_rate(size, rate)
         points = [_of_task(registry, task, int(s), float(r), params or {}) for s, r in grid]
@@ -90,8 +90,6 @@ def use_recorded_shots(
         raise InputError(f"{flags[-2]} needs {'--flips' if events else '--events'} FILE")
     if len(points) > 1:
         raise InputError(f"recorded shots belong to one problem, not {len(points)}: give just one")
-    from fccbench._files.recorded import RecordedShots
-
     info, name = points[0].info, {"events": Path(events).name}
     sizes = {"num_detectors": info.num_detectors, "num_observables": info.num_observables}
     recorded = RecordedShots(events, events_format, flips, flips_format, **sizes)
@@ -132,8 +130,6 @@ def _of_task(registry: Registry, task: str, L: int, p: float, given: Mapping[str
 
 
 def _of_model(kind: Any, source: str | Path | Model) -> Point:
-    from fccbench._files.models import describe_name, read_model
-
     if isinstance(source, Model):
         check_model(source)
         name = f"{kind}-{ModelText.of(source).digest()[:8]}"
@@ -164,10 +160,3 @@ def _point(model: Model, flags: list[str], **described: Any) -> Point:
 def _identified(info: PointInfo) -> PointInfo:
     both = f"{info.problem_id} {info.names}"
     return replace(info, id=hashlib.sha256(both.encode()).hexdigest()[:32])
-
-
-def _listed(values: Any) -> list[Any]:
-    if values is None:
-        return []
-    single = isinstance(values, str | Path | Model | numbers.Number)
-    return [values] if single else list(values)

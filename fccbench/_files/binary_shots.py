@@ -76,10 +76,8 @@ def read_r8(stream: io.BufferedReader, layout: Layout) -> Iterator[np.ndarray]:
     runs: np.ndarray = np.zeros(0, np.uint8)
     while chunk := stream.read(1 << 15):  # at most 2**23 bits
         runs = np.concatenate([runs, np.frombuffer(chunk, np.uint8)])
-        ends, is_one = (
-            np.cumsum(runs + (runs != _LONGEST_RUN), dtype=np.int64),
-            runs != _LONGEST_RUN,
-        )
+        is_one = runs != _LONGEST_RUN
+        ends = np.cumsum(runs + is_one, dtype=np.int64)
         shots = int(ends[-1]) // stride
         used = int(np.searchsorted(ends, shots * stride, side="right"))
         bits = np.zeros((shots, stride), bool)

@@ -1,4 +1,4 @@
-"""Reading stim circuits and detector error models, and what their names say."""
+"""Reading stim circuits and detector error models."""
 
 import contextlib
 import re
@@ -9,11 +9,8 @@ from typing import Any, Literal
 import stim
 
 from fccbench._errors import InputError, one_line
-from fccbench._experiment.limits import check_model, max_faults
-from fccbench._files.names import describe_name
 from fccbench._files.text import Unreadable, lines, opened, quoted
-
-__all__ = ["describe_name", "read_model"]
+from fccbench._problem.sizes import check_model, max_faults
 
 Kind = Literal["circuit", "dem"]
 

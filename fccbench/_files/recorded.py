@@ -84,12 +84,8 @@ class RecordedShots:
         for bits in _blocks(flips, flips_format, Layout(None, self._flips.width)):
             self._flips.append(bits)
         # Shots of no bits may take no room, so that an empty file stands for any number of them.
-        if (
-            len(
-                {spool.count for spool in (self._events, self._flips) if spool.count or spool.width}
-            )
-            > 1
-        ):
+        counts = {each.count for each in (self._events, self._flips) if each.count or each.width}
+        if len(counts) > 1:
             hint = "check that they are of one run, and their formats"
             if "hits" in (events_format, flips_format):
                 hint += " (in hits a blank line is a shot, at the end too)"

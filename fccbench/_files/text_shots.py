@@ -84,12 +84,8 @@ def _dets(number: int, line: str, layout: Layout) -> list[int] | None:
     words = line.split()
     if not words:
         return None
-    if words[0] != "shot" or not all(map(_TARGET.fullmatch, words[1:])):
-        wrong = (
-            words[0]
-            if words[0] != "shot"
-            else next(itertools.filterfalse(_TARGET.fullmatch, words[1:]))
-        )
+    strays = itertools.filterfalse(_TARGET.fullmatch, words[1:])
+    if wrong := next(strays, None) if words[0] == "shot" else words[0]:
         fix = "convert measurements with `stim m2d`" if wrong[0] == "M" else "write `shot D0 L1`"
         raise Unreadable(f"is not in the dets format: line {number:,} holds {quoted(wrong)}: {fix}")
     detectors, indices = layout.detectors or 0, []

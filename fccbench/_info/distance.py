@@ -12,7 +12,7 @@ from fccbench._experiment.code import CssCode
 from fccbench._info.search import Search
 from fccbench._problem.problem import Problem
 
-Model = tuple[sparse.csc_matrix, sparse.csc_matrix]  # detectors and observables, by fault
+Matrices = tuple[sparse.csc_matrix, sparse.csc_matrix]  # detectors and observables, by fault
 
 STEPS = 200_000_000  # of the exhaustive search: some seconds
 _OBSERVABLES_TRIED = 8
@@ -55,7 +55,7 @@ def _smallest_equivalent(problem: Problem) -> Problem:
     return part if all_whole and all_seen else problem
 
 
-def _distance(models: Sequence[Model], steps: int) -> Distance | None:
+def _distance(models: Sequence[Matrices], steps: int) -> Distance | None:
     """The least distance of independent models."""
     witnesses = [_shortest_in_graph(*model) for model in models]
     # In a graph the shortest witness is the distance. The others need a search below it.

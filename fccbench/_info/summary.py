@@ -11,7 +11,6 @@ from fccbench._errors import InputError
 from fccbench._experiment import building
 from fccbench._experiment.code import CssCode
 from fccbench._info.distance import Distance, code_distance, fault_distance
-from fccbench._plugins.options import Options
 from fccbench._plugins.registry import Registry
 from fccbench._problem.problem import Problem
 
@@ -20,7 +19,7 @@ def describe_code(
     registry: Registry, name: str, L: int, given: Mapping[str, Any]
 ) -> dict[str, Any]:
     entry = registry.codes[name]
-    options = Options(entry.build, fixed=1, kind=f"option of {name}")
+    options = entry.options()
     params = options.convert(given)
     with building.blaming(entry):
         code = entry.build(L, **params)

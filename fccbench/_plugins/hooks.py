@@ -5,7 +5,7 @@ from typing import Any
 
 import pluggy
 
-from fccbench._plugins.sinks import DecoderSink, Sink, TaskSink
+from fccbench._plugins.sinks import DecoderSink, NoiseSink, Sink, TaskSink
 
 hookspec = pluggy.HookspecMarker("fccbench")
 hookimpl = pluggy.HookimplMarker("fccbench")
@@ -17,7 +17,7 @@ def fccbench_codes(sink: Sink) -> None:
 
 
 @hookspec
-def fccbench_noise_models(sink: Sink) -> None:
+def fccbench_noise_models(sink: NoiseSink) -> None:
     """Adds noise: `sink.add(name, apply)`, where `apply(circuit, p, **options)` is noisy."""
 
 

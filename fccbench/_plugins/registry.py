@@ -3,19 +3,19 @@
 import contextlib
 import functools
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import pluggy
 
-from fccbench._decoding.sandbox import Guard
-from fccbench._errors import InputError, describe, one_line
+from fccbench._errors import InputError, describe, one_line, say
 from fccbench._plugins import hooks
 from fccbench._plugins.files import PluginFile
-from fccbench._plugins.sinks import DecoderSink, Sink, TaskSink
+from fccbench._plugins.sinks import DecoderSink, NoiseSink, Sink, TaskSink
 from fccbench._plugins.trial import try_import
+from fccbench._sandbox.sandbox import Guard
 
 LOCAL_FOLDER = Path("plugins")
 
@@ -33,7 +33,7 @@ class Registry:
         self.complaints: list[str] = []
         self.files: dict[str, PluginFile] = {}
         self.codes = Sink("code", self.complaints)
-        self.noise_models = Sink("noise model", self.complaints)
+        self.noise_models = NoiseSink("noise model", self.complaints)
         self.tasks = TaskSink("task", self.complaints)
         self.decoders = DecoderSink("decoder", self.complaints)
         self._manager = pluggy.PluginManager("fccbench")
@@ -52,7 +52,7 @@ class Registry:
         self._call("fccbench_tasks", self.tasks, codes=codes)
         self._call("fccbench_decoders", self.decoders)
 
-    def announce(self, say: Callable[[str], None], *, files: bool = True) -> None:
+    def announce(self, *, files: bool = True) -> None:
         """Names the files that were loaded, and whatever was passed over."""
         for name in self.files if files else ():
             say(f"loaded plugin {one_line(name)}")

@@ -8,6 +8,7 @@ from importlib import metadata
 from typing import Any
 
 from fccbench._errors import unknown
+from fccbench._plugins.options import Options
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,12 +19,17 @@ class Entry:
     build: Callable[..., Any]
     summary: str
     plugin: str
+    supplied: int = 1  # the first arguments of `build`, which are not the user's to set
     sizes: tuple[int, ...] = ()
     rates: tuple[float, ...] = ()
     default: bool = True
     version: str = ""
     libraries: tuple[str, ...] = ()
     install: str | None = None
+
+    def options(self, kind: str = "") -> Options:
+        """What a user may set. `kind` is what messages call one of them."""
+        return Options(self.build, fixed=self.supplied, kind=kind or f"option of {self.name}")
 
     @property
     def missing(self) -> str | None:
@@ -81,6 +87,12 @@ class Sink:
         summary = _first_line(build) if summary is None else summary
         entry = Entry(name=name, build=build, summary=summary, plugin=self._plugin, **rest)
         self._entries[name] = entry
+
+
+class NoiseSink(Sink):
+    def add(self, name: str, build: Callable[..., Any], *, summary: str | None = None) -> None:
+        """Offers a noise model, which is given the circuit and p."""
+        self._add(name, build, summary, supplied=2)
 
 
 class TaskSink(Sink):

@@ -2,8 +2,8 @@
 
 import os
 
-from fccbench._decoding.sandbox import Guard, Sandbox
 from fccbench._plugins.files import PluginFile
+from fccbench._sandbox.sandbox import Guard, Sandbox
 
 _LEAST_IMPORT_S = 20.0  # a tight limit on decoding should not refuse a heavy library
 

@@ -7,8 +7,8 @@ from typing import TypeAlias
 import stim
 
 from fccbench._errors import InputError, one_line
-from fccbench._experiment.limits import check_model
 from fccbench._problem.faults import Faults, read_faults
+from fccbench._problem.sizes import check_model
 
 Model: TypeAlias = stim.Circuit | stim.DetectorErrorModel
 

@@ -12,7 +12,6 @@ import numpy as np
 import stim
 
 from fccbench._errors import InputError
-from fccbench._experiment.limits import check_model
 from fccbench._problem import bases
 from fccbench._problem.analysis import Analysis, Model, analyse, read_groups, suggest_pieces
 from fccbench._problem.faults import (
@@ -26,6 +25,7 @@ from fccbench._problem.faults import (
 from fccbench._problem.graphlike import Decomposed, Graphlike
 from fccbench._problem.labels import Labels, read_labels, select_labels
 from fccbench._problem.parts import Restriction, component_of_detectors, indices_by_value
+from fccbench._problem.sizes import check_model
 from fccbench._problem.text import ModelText
 
 if TYPE_CHECKING:
@@ -226,10 +226,8 @@ class Part(Problem):
 
     @cached_property
     def _faults(self) -> Faults:
-        faults, priors = (
-            Faults(self.num_detectors, self.num_observables),
-            self._parent._faults.priors,
-        )
+        faults = Faults(self.num_detectors, self.num_observables)
+        priors = self._parent._faults.priors
         for effect in self._whole:
             faults.add(self._restrict(effect), priors[effect])
         return faults

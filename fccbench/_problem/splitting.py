@@ -99,11 +99,7 @@ class Splitter:
         return max(found)[2] if found else None
 
 
-def _join(
-    first: _Ways,
-    second: _Ways,
-    into: _Ways | None = None,
-) -> _Ways:
+def _join(first: _Ways, second: _Ways, into: _Ways | None = None) -> _Ways:
     """The likeliest way to each mask that takes one way from `first` and one from `second`."""
     joined = {} if into is None else into
     for mask_a, (chance_a, pieces_a) in first.items():

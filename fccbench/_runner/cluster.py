@@ -8,14 +8,14 @@ import pickle
 import platform
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
 import distributed
 
-from fccbench._errors import InputError, describe
+from fccbench._errors import InputError, describe, say
 from fccbench._plugins.sinks import library_version
 from fccbench._runner.jobs import Job, Outcome, Workload
 from fccbench._runner.worker import Worker, WorkerClosed
@@ -29,8 +29,8 @@ _LOSSES = (WorkerClosed, distributed.KilledWorker, distributed.CancelledError, T
 class DaskPool:
     """A slot for each thread of each Dask worker. The decoders run in sandboxes there too."""
 
-    def __init__(self, workload: Workload, address: str, say: Callable[[str], None]) -> None:
-        self._address, self._say = address, say
+    def __init__(self, workload: Workload, address: str) -> None:
+        self._address = address
         self._name = f"fccbench-{uuid.uuid4().hex}"
         self._libraries = sorted({n for c in workload.contestants.values() for n in c.libraries})
         self._threads: dict[str, int] = {}
@@ -90,7 +90,7 @@ class DaskPool:
             raise InputError(f"no Dask worker joined {self._address} for an hour: start one")
         elif not self._waiting:
             self._waiting = True
-            self._say(f"waiting for a worker: start one with `dask worker {self._address}`")
+            say(f"waiting for a worker: start one with `dask worker {self._address}`")
 
     def _relay(self, local: Future[Outcome], remote: distributed.Future) -> None:
         del self._running[local]

@@ -5,24 +5,24 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from fccbench._decoding.contestant import Choices, Contestant, choose_decoders
-from fccbench._decoding.sandbox import Guard
+from fccbench._decoding.contestant import Contestant
 from fccbench._errors import InputError
 from fccbench._experiment.points import Models, Point, choose_points, use_recorded_shots
 from fccbench._plugins.registry import Registry
-from fccbench._runner import machine
+from fccbench._records import Record
+from fccbench._runner.choosing import Choices, choose_decoders
 from fccbench._runner.coordinator import coordinate
 from fccbench._runner.jobs import Workload
 from fccbench._runner.lane import Lane
-from fccbench._runner.limits import Limits, choose_guard, choose_limits, whole
+from fccbench._runner.limits import Limits, choose_guard, choose_limits, choose_workers
 from fccbench._runner.pools import LocalPool, Pool
-from fccbench._runner.progress import say, showing
+from fccbench._runner.progress import showing
+from fccbench._sandbox.sandbox import Guard
+from fccbench._store.database import DEFAULT_OUT
 from fccbench._store.reading import newest, read_record
-from fccbench._store.records import Record
-from fccbench._store.standard import lend_standard
+from fccbench._store.standard import Lent, lend_standard
 from fccbench._store.store import Store
-
-DEFAULT_OUT = "fccbench-results"
+from fccbench._values import listed, whole
 
 
 def collect(
@@ -64,10 +64,10 @@ def collect(
     seed = whole("--seed", seed, least=0)
     if workers is not None and scheduler is not None:
         raise InputError("give --workers or --scheduler, not both")
-    workers = machine.usable_cores() if workers is None else whole("--workers", workers)
+    workers = choose_workers(workers)
 
-    registry = Registry([plugins] if isinstance(plugins, str | Path) else plugins, guard)
-    registry.announce(say, files=progress)
+    registry = Registry(listed(plugins), guard)
+    registry.announce(files=progress)
     contestants = choose_decoders(registry, decoders)
     points = choose_points(registry, task=task, circuit=circuit, dem=dem, L=L, p=p, params=params)
     with use_recorded_shots(points, events, events_format, flips, flips_format) as points:
@@ -81,14 +81,13 @@ def collect(
             return _cluster(workload, scheduler) if scheduler else LocalPool(workload, workers)
 
         with Store(out) as store:
-            lent = lend_standard(store, [point.info for point in points], seed) if standard else []
-            if decoders is None:  # those with standard results are not run again
-                known = {record.decoder.label for record in lent}
-                contestants = [each for each in contestants if each.info.label not in known]
+            lent = Lent([], set())
+            if standard:
+                lent = lend_standard(store, [point.info for point in points], seed)
+            if decoders is None:
+                contestants = [each for each in contestants if not lent.covers(each.info)]
             ran = _run(store, points, contestants, seed, limits, start_pool, progress)
-        if standard and (missing := {p.info.id for p in points} - {r.point.id for r in lent}):
-            say(f"note: {len(missing)} of these points have no standard results at this seed")
-        return newest(lent + ran)
+        return newest(lent.records + ran)
 
 
 def _run(
@@ -126,4 +125,4 @@ def _cluster(workload: Workload, address: str) -> Pool:
         from fccbench._runner.cluster import DaskPool
     except ImportError:
         raise InputError('--scheduler needs Dask: pip install ".[dask]" in the project') from None
-    return DaskPool(workload, address, say)
+    return DaskPool(workload, address)

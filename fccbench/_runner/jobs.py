@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fccbench._decoding.contestant import Contestant
-from fccbench._decoding.sandbox import Guard
 from fccbench._problem.text import ModelText
+from fccbench._records import Status
+from fccbench._sandbox.sandbox import Guard
 from fccbench._shots.streams import Shots
 from fccbench._store.pieces import Piece
-from fccbench._store.records import Status
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ import shlex
 
 from fccbench._decoding.contestant import Contestant
 from fccbench._experiment.points import Point
+from fccbench._records import Origin
 from fccbench._runner import machine
 from fccbench._runner.jobs import Job, Outcome, Scored, Stopped
 from fccbench._runner.limits import Limits
 from fccbench._shots.batches import batch_around
-from fccbench._store.records import Origin
 from fccbench._store.store import Store
 
 _LATENCY_S = 1.0
@@ -114,7 +114,7 @@ class Lane:
     def _save_score(self, job: Job, scored: Scored) -> None:
         store, row = self._store, self.row
         with store.transaction(write=True):
-            store.confirm_batch(row, job.batch.start, scored.digest)
+            store.confirm_batch(row.point, row.seed, job.batch.start, scored.digest)
             store.append(row, scored.piece, self._origin(scored.processor, scored.versions))
             if scored.setup_s not in self._setups:
                 store.add_setup(row, scored.processor, scored.setup_s, scored.latencies)

@@ -1,12 +1,12 @@
-"""When a row has had enough."""
+"""What a run may take: when a row has had enough, and the time, memory and cores allowed."""
 
-import math
-import numbers
 from dataclasses import dataclass
 from typing import Any
 
-from fccbench._decoding.sandbox import Guard
-from fccbench._errors import InputError, unknown
+from fccbench._errors import unknown
+from fccbench._runner import machine
+from fccbench._sandbox.sandbox import Guard
+from fccbench._values import positive, whole
 
 _MOST_SHOTS = 10**9  # so that waiting for failures which never come still ends
 
@@ -52,14 +52,5 @@ def choose_guard(timeout: Any, max_memory: Any) -> Guard:
     )
 
 
-def whole(name: str, value: Any, least: int = 1) -> int:
-    number = not isinstance(value, bool) and isinstance(value, numbers.Real)
-    if not (number and least <= value < 2**63 and value == int(value)):
-        raise InputError(f"{name} must be a whole number from {least} to 2**63 - 1, not {value!r}")
-    return int(value)
-
-
-def positive(name: str, value: Any) -> float:
-    if not (isinstance(value, numbers.Real) and 0 < float(value) < math.inf):
-        raise InputError(f"{name} must be a number above 0, not {value!r}")
-    return float(value)
+def choose_workers(workers: Any) -> int:
+    return machine.usable_cores() if workers is None else whole("--workers", workers)

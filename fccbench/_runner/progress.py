@@ -1,15 +1,10 @@
 """Progress on standard error: bars on a terminal, a line a finished row elsewhere."""
 
 import contextlib
-import sys
 from collections.abc import Callable, Iterator
 
-from fccbench._errors import one_line
+from fccbench._errors import one_line, say
 from fccbench._runner.lane import Lane
-
-
-def say(message: str) -> None:
-    print(one_line(message, 1000), file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager

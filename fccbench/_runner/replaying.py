@@ -4,17 +4,17 @@ from collections.abc import Iterator
 from typing import Any
 
 from fccbench._decoding.calling import timed_call
-from fccbench._decoding.contestant import Choices, choose_decoders
 from fccbench._decoding.isolated import WARM_UP_SHOTS
 from fccbench._errors import Decline, InputError, one_line
 from fccbench._experiment.points import choose_points, use_recorded_shots
 from fccbench._plugins.registry import Registry
 from fccbench._problem.problem import Problem
-from fccbench._runner.limits import whole
+from fccbench._runner.choosing import Choices, choose_decoders
 from fccbench._runner.scoring import score
 from fccbench._runner.worker import LATENCY_SHOTS
 from fccbench._shots.batches import batch_around
 from fccbench._shots.streams import Stream, practice_stream, scored_stream
+from fccbench._values import whole
 
 _RECORDED = ("events", "events_format", "flips", "flips_format")
 

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from fccbench._errors import InputError
+from fccbench._records import Record
 from fccbench._runner.collecting import collect
 from fccbench._store.merging import Merged, merge_row
 from fccbench._store.reading import read_records
-from fccbench._store.records import Record
 from fccbench._store.store import Store
 
 # `name` or `name:key=value,...`. Any other label would let the folder choose what is imported.
@@ -73,9 +73,9 @@ def _check(
     # Merging compares the digests of the shots, and every failure down to its observables.
     merged, key = Merged(), (point.id, claimed.decoder.id, claimed.seed)
     with Store(scratch) as fresh:
-        for row, last_run in submitted.rows():
+        for row in submitted.rows():
             if (row.point.id, row.decoder.id, row.seed) == key:
-                merge_row(submitted, row, last_run, fresh, merged)
+                merge_row(submitted, row, fresh, merged)
     if merged.conflicts:
         return False, merged.conflicts[0].rpartition(": ")[2]
     speeds = [1e6 * each.decode_s / each.timed_shots for each in (found, claimed)]

@@ -9,8 +9,8 @@ import numpy as np
 
 from fccbench._decoding.isolated import WARM_UP_SHOTS, IsolatedDecoder
 from fccbench._errors import Decline, InputError
-from fccbench._experiment.limits import max_faults
 from fccbench._problem.problem import Problem
+from fccbench._problem.sizes import max_faults
 from fccbench._runner import machine
 from fccbench._runner.jobs import Job, Outcome, Scored, Stopped, Workload
 from fccbench._runner.scoring import score

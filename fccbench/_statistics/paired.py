@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import bdtr, ndtri
 
+from fccbench._records import Record
 from fccbench._statistics.intervals import ALPHA, UNKNOWN, Interval, Z
-from fccbench._store.records import Record
 
 _POWER = 0.8
 

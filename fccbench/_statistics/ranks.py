@@ -4,9 +4,9 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from fccbench._records import Record
 from fccbench._statistics.intervals import ALPHA, block_rate
 from fccbench._statistics.paired import Pairing, holm
-from fccbench._store.records import Record
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,10 @@ def _victories(records: Sequence[Record]) -> set[tuple[int, int]]:
 
 
 def _on_front(record: Record, field: Sequence[Record]) -> bool | None:
-    """Whether no decoder timed on the same processor is both faster and as accurate."""
+    """Whether no decoder timed on the same processor is both faster and as accurate.
+
+    That is overall, or on this one's own shots: a slow decoder's few may have been easy ones.
+    """
     seconds = seconds_per_shot(record)
     if seconds is None:
         return None
@@ -69,6 +72,8 @@ def _on_front(record: Record, field: Sequence[Record]) -> bool | None:
         time = seconds_per_shot(other)
         if time is None or time >= seconds or other.origin.processor != record.origin.processor:
             continue
-        if other.errors / other.shots <= _rate_or_bound(record):
+        shared = Pairing.of(other, record)
+        as_good_on_mine = shared.shots == record.shots and shared.only_a <= shared.only_b
+        if as_good_on_mine or other.errors / other.shots <= _rate_or_bound(record):
             return False
     return True

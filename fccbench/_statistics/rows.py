@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from fccbench._records import PointInfo, Record
 from fccbench._statistics.intervals import (
     UNKNOWN,
     block_rate,
@@ -17,7 +18,6 @@ from fccbench._statistics.intervals import (
 )
 from fccbench._statistics.ranks import Standing, seconds_per_shot, standings
 from fccbench._statistics.suppression import lambda_between, lambda_fitted
-from fccbench._store.records import PointInfo, Record
 
 Row = dict[str, Any]
 _Item = TypeVar("_Item")

@@ -5,15 +5,17 @@ import sqlite3
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Self
 
 from fccbench._errors import InputError, one_line
 
+DEFAULT_OUT = "fccbench-results"
 FILE_NAME = "results.sqlite"
 FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"FCCB")
 _LOCK_WAIT_S = 120
 
-# `info` columns hold the classes of records.py as JSON. A row's pieces leave no gap from shot 0.
+# `info` columns hold the classes of _records.py as JSON. A row's pieces leave no gap from shot 0.
 # A model's text is compressed with zlib; there is none for recorded shots.
 _SCHEMA = """
 CREATE TABLE points (id TEXT PRIMARY KEY, info TEXT NOT NULL);
@@ -43,7 +45,7 @@ class Database:
     It uses SQLite's rollback journal, which unlike its write-ahead log works on a network disk.
     """
 
-    def __init__(self, folder: str | Path, *, create: bool) -> None:
+    def __init__(self, folder: str | Path, *, create: bool = True) -> None:
         self.path = Path(folder, FILE_NAME)
         if not create and not self.path.is_file():
             raise InputError(f"there are no results in {str(folder)!r}: `fccbench run` makes them")
@@ -71,6 +73,12 @@ class Database:
 
     def close(self) -> None:
         self._connection.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
     def _check(self, connection: sqlite3.Connection) -> bool:
         """Whether the file is blank. Raises if it is not ours, too new or damaged."""

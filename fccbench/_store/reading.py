@@ -1,7 +1,6 @@
 """Summing a row's pieces into a record, a piece at a time."""
 
 import functools
-import json
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,17 +9,17 @@ from pathlib import Path
 import numpy as np
 
 from fccbench._errors import unknown
+from fccbench._records import Record
 from fccbench._shots.batches import batch_around
 from fccbench._shots.bits import unpack
 from fccbench._store.pieces import Piece
-from fccbench._store.records import Record
-from fccbench._store.store import Row, Store
+from fccbench._store.store import Store, StoredRow
 
 
 def read_records(out: str | Path, task: str | None = None) -> list[Record]:
     """All that is stored, but only the newest state of a decoder or a task that was edited."""
     with Store(out, create=False) as store:
-        rows = [row for row, _ in store.rows()]
+        rows = store.rows()
         if task is not None and task not in (tasks := {row.point.task for row in rows}):
             raise unknown(f"task in {out}", task, tasks)
         records = [read_record(store, row) for row in rows if task in (None, row.point.task)]
@@ -35,18 +34,13 @@ def newest(records: list[Record]) -> list[Record]:
 
 
 def read_record(
-    store: Store, row: Row, *, shots: int | None = None, max_errors: int | None = None
+    store: Store, row: StoredRow, *, shots: int | None = None, max_errors: int | None = None
 ) -> Record:
     """A row's result: all of it, or what a run with these limits would have collected."""
     with store.transaction(write=False) as sql:
-        query = "SELECT origin, status, reason, replay, notes FROM rows WHERE id = ?"
-        origin, status, reason, replay, notes = sql.execute(query, (row.id,)).fetchone()
+        origin, status, reason, replay, notes = store.state(row)
         blank = Record(
-            point=row.point,
-            decoder=row.decoder,
-            seed=row.seed,
-            origin=store.origin(origin),
-            notes=json.loads(notes),
+            point=row.point, decoder=row.decoder, seed=row.seed, origin=origin, notes=notes
         )
         record = _total(store, blank, _pieces_within(store, row, shots, max_errors))
         reached = record.shots == shots or record.errors >= (max_errors or np.inf)
@@ -59,7 +53,7 @@ def read_record(
 
 
 def _pieces_within(
-    store: Store, row: Row, shots: int | None, max_errors: int | None
+    store: Store, row: StoredRow, shots: int | None, max_errors: int | None
 ) -> Iterator[tuple[Piece, int]]:
     errors = 0
     for piece, origin in store.pieces(row):

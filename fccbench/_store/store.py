@@ -5,39 +5,40 @@ import time
 import zlib
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fccbench._errors import InputError
 from fccbench._problem.text import ModelText
+from fccbench._records import DecoderInfo, Origin, PointInfo, Status
 from fccbench._store.database import Database
 from fccbench._store.pieces import Piece, read_piece
-from fccbench._store.records import DecoderInfo, Origin, PointInfo, Status
 
 
 @dataclass(frozen=True)
-class Row:
+class StoredRow:
     """One decoder on one point's stream of shots."""
 
     id: int
     point: PointInfo
     decoder: DecoderInfo
     seed: int
+    last_run: float
+
+
+class State(NamedTuple):
+    """Where a row was first run, how it last ended, and its notes."""
+
+    origin: Origin
+    status: Status
+    reason: str | None
+    replay: str | None
+    notes: list[str]
 
 
 class Store(Database):
     """The results in a folder. A context manager. Several processes may share one."""
-
-    def __init__(self, folder: str | Path, *, create: bool = True) -> None:
-        super().__init__(folder, create=create)
-
-    def __enter__(self) -> "Store":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def open_row(
         self,
@@ -46,18 +47,18 @@ class Store(Database):
         seed: int,
         origin: Origin,
         when: float | None = None,
-    ) -> Row:
+    ) -> StoredRow:
         """Finds or adds a row, and marks it as run now, or at the time `when`."""
         with self.transaction(write=True) as sql:
             for table, info in (("points", point), ("decoders", decoder)):
                 sql.execute(f"REPLACE INTO {table} VALUES (?, ?)", (info.id, _json(info)))
-            ((row,),) = sql.execute(
+            ((row, last_run),) = sql.execute(
                 "INSERT INTO rows (point, decoder, seed, last_run, origin) VALUES (?, ?, ?, ?, ?) "
                 "ON CONFLICT DO UPDATE SET last_run = max(last_run, excluded.last_run) "
-                "RETURNING id",
+                "RETURNING id, last_run",
                 (point.id, decoder.id, seed, when or time.time(), self._origin_id(origin)),
             )
-        return Row(row, point, decoder, seed)
+        return StoredRow(row, point, decoder, seed, last_run)
 
     def add_model(self, problem_id: str, model: ModelText) -> None:
         """Keeps the model, so that its shots can be drawn again whatever becomes of its source."""
@@ -72,8 +73,8 @@ class Store(Database):
             found = sql.execute(query, (problem_id,)).fetchone()
             return found and ModelText(bool(found[0]), zlib.decompress(found[1]).decode())
 
-    def rows(self) -> list[tuple[Row, float]]:
-        """Every row with the time of its last run, the oldest first."""
+    def rows(self) -> list[StoredRow]:
+        """Every row, from the one that was run longest ago."""
         with self.transaction(write=False) as sql:
             found = sql.execute(
                 "SELECT rows.id, points.info, decoders.info, seed, last_run FROM rows "
@@ -81,11 +82,17 @@ class Store(Database):
                 "ORDER BY last_run, rows.id"
             )
             return [
-                (Row(row, PointInfo(**json.loads(p)), DecoderInfo(**json.loads(d)), seed), when)
-                for row, p, d, seed, when in found
+                StoredRow(row, PointInfo(**json.loads(p)), DecoderInfo(**json.loads(d)), *rest)
+                for row, p, d, *rest in found
             ]
 
-    def pieces(self, row: Row, start: int = 0) -> Iterator[tuple[Piece, int]]:
+    def state(self, row: StoredRow) -> State:
+        with self.transaction(write=False) as sql:
+            query = "SELECT origin, status, reason, replay, notes FROM rows WHERE id = ?"
+            origin, status, reason, replay, notes = sql.execute(query, (row.id,)).fetchone()
+            return State(self.origin(origin), status, reason, replay, json.loads(notes))
+
+    def pieces(self, row: StoredRow, start: int = 0) -> Iterator[tuple[Piece, int]]:
         """The pieces that reach past shot `start`, with their origins. Use in a transaction."""
         found = self._connection.execute(
             "SELECT start, shots, errors, failures, decode_s, elapsed_s, origin FROM pieces "
@@ -101,7 +108,7 @@ class Store(Database):
             start = piece.stop
             yield piece, origin
 
-    def append(self, row: Row, piece: Piece, origin: Origin) -> bool:
+    def append(self, row: StoredRow, piece: Piece, origin: Origin) -> bool:
         """Adds the shots of `piece` that are new, unless it disagrees on those already held.
 
         Returns whether it agreed. The piece must start at or before the row's end.
@@ -124,30 +131,32 @@ class Store(Database):
                 self.set_status(row, "ok")
         return True
 
-    def confirm_batch(self, row: Row, start: int, digest: str) -> None:
+    def confirm_batch(self, point: PointInfo, seed: int, start: int, digest: str) -> None:
         """Records the digest of a batch's shots, and refuses shots that differ from before."""
-        key = (row.point.problem_id, row.seed, start)
+        key = (point.problem_id, seed, start)
         with self.transaction(write=True) as sql:
             sql.execute("INSERT OR IGNORE INTO batches VALUES (?, ?, ?, ?)", (*key, digest))
             query = "SELECT digest FROM batches WHERE problem = ? AND seed = ? AND start = ?"
             if sql.execute(query, key).fetchone()[0] != digest:
                 raise InputError(
-                    f"the shots of {row.point.task} from {start} on differ from those in "
+                    f"the shots of {point.task} from {start} on differ from those in "
                     f"{self.path}, as with another build of stim: use another --seed or --out"
                 )
 
     def set_status(
-        self, row: Row, status: Status, reason: str | None = None, replay: str | None = None
+        self, row: StoredRow, status: Status, reason: str | None = None, replay: str | None = None
     ) -> None:
         with self.transaction(write=True) as sql:
             query = "UPDATE rows SET status = ?, reason = ?, replay = ? WHERE id = ?"
             sql.execute(query, (status, reason, replay, row.id))
 
-    def set_notes(self, row: Row, notes: list[str]) -> None:
+    def set_notes(self, row: StoredRow, notes: list[str]) -> None:
         with self.transaction(write=True) as sql:
             sql.execute("UPDATE rows SET notes = ? WHERE id = ?", (json.dumps(notes), row.id))
 
-    def add_setup(self, row: Row, processor: str, seconds: float, latencies: np.ndarray) -> None:
+    def add_setup(
+        self, row: StoredRow, processor: str, seconds: float, latencies: np.ndarray
+    ) -> None:
         """Keeps the quickest set-up, which did not compile, and the first latencies."""
         with self.transaction(write=True) as sql:
             sql.execute(

@@ -5,16 +5,17 @@ from pathlib import Path
 from typing import Any
 
 from fccbench._errors import InputError, unknown
+from fccbench._frames import as_frame
 from fccbench._plugins.options import guess_value, write_value
+from fccbench._records import Record
 from fccbench._report import wording
-from fccbench._runner.collecting import DEFAULT_OUT
 from fccbench._statistics.intervals import ALPHA
 from fccbench._statistics.paired import Pairing, holm
 from fccbench._statistics.rows import Row, grouped, has_rate, point_names, point_order
+from fccbench._store.database import DEFAULT_OUT
 from fccbench._store.reading import read_records
-from fccbench._store.records import Record
 from fccbench._studies.disagreements import save_disagreements
-from fccbench._studies.frames import as_frame, listed
+from fccbench._values import listed
 
 
 def compare_rows(
@@ -65,7 +66,7 @@ def compare_rows(
     return rows
 
 
-compare = as_frame(compare_rows)
+compare = as_frame("compare", compare_rows)
 
 
 def _narrowed(
@@ -82,7 +83,7 @@ def _narrowed(
         held = [record for record in records if name in facts(record)]
         if not held:
             raise unknown("parameter", name, {each for r in records for each in r.point.params})
-        values = listed(wanted)
+        values = listed(wanted) or [None]
         records = [r for r in held if normal(facts(r)[name]) in map(normal, values)]
         if not records:
             stored = ", ".join(sorted({write_value(facts(record)[name]) for record in held}))

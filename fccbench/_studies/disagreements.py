@@ -8,6 +8,7 @@ import stim
 
 from fccbench._errors import InputError
 from fccbench._problem.problem import Problem
+from fccbench._records import Record
 from fccbench._report import wording
 from fccbench._report.figures import file_name
 from fccbench._shots.batches import batch_around
@@ -15,8 +16,7 @@ from fccbench._shots.bits import unpack
 from fccbench._shots.streams import Stream, scored_stream, shots_digest
 from fccbench._statistics.paired import failures_before
 from fccbench._statistics.rows import grouped, point_names
-from fccbench._store.records import Record
-from fccbench._store.store import Row, Store
+from fccbench._store.store import Store
 
 _MOST_SHOTS = 1000  # for each decoder
 
@@ -67,8 +67,7 @@ def _sample_again(store: Store, stream: Stream, record: Record, shots: list[int]
     for wanted in grouped(shots, lambda shot: batch_around(shot, point.num_detectors)):
         batch = batch_around(wanted[0], point.num_detectors)
         events, flips = sampled = stream.sample(name, batch)
-        row = Row(0, point, record.decoder, record.seed)
-        store.confirm_batch(row, batch.start, shots_digest(sampled))
+        store.confirm_batch(point, record.seed, batch.start, shots_digest(sampled))
         at = np.array(wanted) - batch.start
         halves = unpack(events[at], point.num_detectors), unpack(flips[at], point.num_observables)
         found.append(np.hstack(halves))

@@ -9,22 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from fccbench._decoding.contestant import Choices, Contestant, choose_decoders
+from fccbench._decoding.contestant import Contestant
 from fccbench._decoding.isolated import WARM_UP_SHOTS, IsolatedDecoder
-from fccbench._decoding.sandbox import Guard
-from fccbench._errors import Decline, InputError
+from fccbench._errors import Decline, InputError, say
 from fccbench._experiment.points import Models, choose_points
+from fccbench._frames import as_frame
 from fccbench._plugins.registry import Registry
 from fccbench._problem.problem import Problem
 from fccbench._report import wording
-from fccbench._runner import machine
-from fccbench._runner.limits import choose_guard, positive, whole
-from fccbench._runner.progress import say
+from fccbench._runner.choosing import Choices, choose_decoders
+from fccbench._runner.limits import choose_guard, choose_workers
+from fccbench._sandbox.sandbox import Guard
 from fccbench._statistics.rows import Row, point_names
-from fccbench._studies.frames import as_frame
 from fccbench._studies.splitting.campaign import campaign, summary
 from fccbench._studies.splitting.faults import FaultModel
 from fccbench._studies.splitting.referee import Referee
+from fccbench._values import listed, positive, whole
 
 BUDGET_S = 300.0
 FACTOR = 1.2
@@ -69,9 +69,9 @@ def estimate_rows(
     if settings["population"] not in _POPULATIONS:
         raise InputError(f"--population must be from {_POPULATIONS[0]} to {_POPULATIONS[-1]}")
     guard = choose_guard(timeout, max_memory)
-    workers = machine.usable_cores() if workers is None else whole("--workers", workers)
-    registry = Registry([plugins] if isinstance(plugins, str | Path) else plugins, guard)
-    registry.announce(say, files=progress)
+    workers = choose_workers(workers)
+    registry = Registry(listed(plugins), guard)
+    registry.announce(files=progress)
     contestants = choose_decoders(registry, decoders)
     points = choose_points(registry, task=task, circuit=circuit, dem=dem, L=L, p=p, params=params)
 
@@ -91,7 +91,7 @@ def estimate_rows(
     return rows
 
 
-estimate = as_frame(estimate_rows)
+estimate = as_frame("estimate", estimate_rows)
 
 
 def _split(

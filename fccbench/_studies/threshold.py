@@ -7,19 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from fccbench._decoding.contestant import Choices, choose_decoders
-from fccbench._decoding.sandbox import Guard
 from fccbench._errors import InputError, unknown
 from fccbench._experiment.building import check_size_and_rate
+from fccbench._frames import as_frame
 from fccbench._plugins.registry import Registry
-from fccbench._runner.collecting import DEFAULT_OUT, collect
-from fccbench._runner.limits import choose_guard, whole
+from fccbench._records import Record
+from fccbench._runner.choosing import Choices, choose_decoders
+from fccbench._runner.collecting import collect
+from fccbench._runner.limits import choose_guard
+from fccbench._sandbox.sandbox import Guard
 from fccbench._statistics.rows import Row, grouped, has_rate, point_names
 from fccbench._statistics.scaling import Curves
-from fccbench._store.records import Record
+from fccbench._store.database import DEFAULT_OUT
 from fccbench._studies.findings import findings, no_findings
-from fccbench._studies.frames import as_frame, listed
 from fccbench._studies.search import search
+from fccbench._values import listed, whole
 
 SHOTS = 20_000
 BUDGET_S = 5.0
@@ -54,7 +56,7 @@ def threshold_rows(
     """
     if rate not in RATES:
         raise unknown("rate", rate, RATES)
-    plugins = [plugins] if isinstance(plugins, str | Path) else list(plugins)
+    plugins = listed(plugins)
     registry = Registry(plugins, choose_guard(timeout, max_memory))
     entry = registry.tasks[task]
     sizes = _extended(entry.sizes) if L is None else listed(L)
@@ -62,7 +64,7 @@ def threshold_rows(
     for size in sizes:
         for each in rates:
             check_size_and_rate(size, each)
-    if len(set(sizes)) < 2:
+    if len(sizes := sorted(set(map(int, sizes)))) < 2:
         raise InputError("a threshold needs two sizes or more, such as -L 4 6 8")
     if p is not None and (len(set(rates)) < 3 or 0 in rates):
         raise InputError("-p needs three rates or more, above 0: leave it out to have them chosen")
@@ -70,12 +72,7 @@ def threshold_rows(
         budget = BUDGET_S
     shots = SHOTS if shots is None else whole("--shots", shots)
 
-    where: Row = {
-        "L": sorted(set(map(int, sizes))),
-        "params": params,
-        "plugins": plugins,
-        "seed": seed,
-    }
+    where: Row = {"L": sizes, "params": params, "plugins": plugins, "seed": seed}
     how: Row = {"budget": budget, "timeout": timeout, "max_memory": max_memory, "out": out}
     how |= {"workers": workers, "scheduler": scheduler, "progress": progress}
     rows = []
@@ -86,14 +83,14 @@ def threshold_rows(
             found = findings(curves, distance_grows=study.last.point.distance_grows)
         except _NoRate:
             found = no_findings(study.last.reason or "no shot was decoded: raise --budget")
-        names = point_names(study.last.point) | {"L": where["L"], "decoder": label, "rate": rate}
+        names = point_names(study.last.point) | {"L": sizes, "decoder": label, "rate": rate}
         del names["p"]
         rest = {"status": study.last.status, "seed": seed, "replay": study.last.replay}
         rows.append(names | rest | found | {"task_notes": study.last.point.notes})
     return rows
 
 
-threshold = as_frame(threshold_rows)
+threshold = as_frame("threshold", threshold_rows)
 
 
 class _NoRate(Exception):

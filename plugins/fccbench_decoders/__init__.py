@@ -1,1 +1,1 @@
-"""The built-in decoders, one a file; `kernels` holds the Numba code that ours share."""
+"""The built-in decoders, one a file. `native` and `outside` register them."""

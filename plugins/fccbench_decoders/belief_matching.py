@@ -3,8 +3,9 @@
 import numpy as np
 
 import fccbench
+from fccbench_decoders.common.options import Basis
 from fccbench_decoders.wrapping.belief import BpMethod, bp_settings
-from fccbench_decoders.wrapping.piecewise import Basis, Piecewise, Solver
+from fccbench_decoders.wrapping.piecewise import Piecewise, Solver
 
 
 class BeliefMatching(Piecewise):

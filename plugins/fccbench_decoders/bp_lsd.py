@@ -3,8 +3,9 @@
 import numpy as np
 
 import fccbench
+from fccbench_decoders.common.options import Basis
 from fccbench_decoders.wrapping.belief import BpMethod, Schedule, bp_settings
-from fccbench_decoders.wrapping.piecewise import Basis, Piecewise, Solver, from_faults
+from fccbench_decoders.wrapping.piecewise import Piecewise, Solver, from_faults
 
 
 class BpLsd(Piecewise):

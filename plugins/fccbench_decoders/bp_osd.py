@@ -3,8 +3,9 @@
 import numpy as np
 
 import fccbench
+from fccbench_decoders.common.options import Basis, at_least
 from fccbench_decoders.wrapping.belief import BpMethod, Schedule, bp_settings
-from fccbench_decoders.wrapping.piecewise import Basis, Piecewise, Solver, at_least, from_faults
+from fccbench_decoders.wrapping.piecewise import Piecewise, Solver, from_faults
 
 _MOST_BYTES = 1_500_000_000
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 import fccbench
+from fccbench_decoders.common.options import Basis, at_least
 from fccbench_decoders.kernels.componentwise import Componentwise
 from fccbench_decoders.kernels.model import Sides
 from fccbench_decoders.kernels.ordered import OrderedStatistics
 from fccbench_decoders.kernels.propagation import Beliefs, check_iterations
 from fccbench_decoders.kernels.tiers import Tiers
-from fccbench_decoders.wrapping.piecewise import Basis, at_least
 
 
 class BpOsdFast(Componentwise):

@@ -5,7 +5,7 @@ import re
 import stim
 
 import fccbench
-from fccbench_decoders.wrapping.folding import Folded
+from fccbench_decoders.common.folding import Folded
 from fccbench_decoders.wrapping.packed_matching import Graph, PackedMatching, gathered
 
 

@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 import fccbench
+from fccbench_decoders.common.folding import Folded
+from fccbench_decoders.common.options import at_least
+from fccbench_decoders.common.packing import pack
 from fccbench_decoders.kernels.bits import lowest_bit
 from fccbench_decoders.kernels.compiling import helper, kernel
 from fccbench_decoders.kernels.componentwise import basis_mask, checked, whole_model
 from fccbench_decoders.kernels.heap import pop, push
 from fccbench_decoders.kernels.sparse import Lists, columns_of, entries, rows_of
-from fccbench_decoders.wrapping.folding import Folded
-from fccbench_decoders.wrapping.piecewise import at_least
 
 
 class _Table(NamedTuple):
@@ -52,15 +53,15 @@ class Greedy:
         detectors, faults = columns_of(checks), rows_of(checks)
         # Detectors keep their numbers in the problem, so that events are read where they lie.
         rows_before = np.append(0, np.cumsum(in_basis))
-        self._flips = _packed(folded.flips)
+        self._flips = pack(folded.flips)
         self._table = _Table(
             Lists(detectors.starts, model.detectors[detectors.items].astype(np.uint32)),
             columns_of(model.flips),
             Lists(faults.starts[rows_before], faults.items),
             np.argsort(likeliest).astype(np.uint32),
             likeliest.astype(np.uint32),
-            _packed(folded.events),
-            _packed(in_basis),
+            pack(folded.events),
+            pack(in_basis),
             np.zeros(problem.num_detectors, bool),
             -np.diff(checks.indptr).astype(np.int32),
             np.zeros(checks.nnz, bool),
@@ -75,10 +76,6 @@ class Greedy:
         predictions = np.tile(self._flips, (len(events), 1))
         _decode(self._table, self._steps, events, predictions)
         return predictions
-
-
-def _packed(bits: np.ndarray) -> np.ndarray:
-    return np.packbits(bits, bitorder="little")
 
 
 @kernel

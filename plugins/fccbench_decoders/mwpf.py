@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 import fccbench
-from fccbench_decoders.wrapping.piecewise import Basis, Piecewise, Solver, at_least, from_faults
+from fccbench_decoders.common.options import Basis, at_least
+from fccbench_decoders.wrapping.piecewise import Piecewise, Solver, from_faults
 
 
 class Mwpf(Piecewise):

@@ -3,7 +3,7 @@
 import numpy as np
 
 import fccbench
-from fccbench_decoders.wrapping.folding import Folded
+from fccbench_decoders.common.folding import Folded
 from fccbench_decoders.wrapping.packed_matching import Graph, PackedMatching, gathered
 from fccbench_decoders.wrapping.parities import graph_components
 

@@ -3,7 +3,8 @@
 from typing import Any
 
 import fccbench
-from fccbench_decoders.wrapping.piecewise import Basis, Piecewise, Solver, at_least, from_faults
+from fccbench_decoders.common.options import Basis, at_least
+from fccbench_decoders.wrapping.piecewise import Piecewise, Solver, from_faults
 
 _ORDER_SEED = 2384753  # that of the library's own presets
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from fccbench._records import DecoderInfo, Origin, PointInfo, Record
 from fccbench._shots.batches import batch_around
-from fccbench._store.records import DecoderInfo, Origin, PointInfo, Record
 
 
 def point(task: str = "toy", L: int | None = 4, p: float | None = 0.002, **rest: Any) -> PointInfo:

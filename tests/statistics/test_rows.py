@@ -51,6 +51,14 @@ def test_a_decoder_that_was_lucky_on_few_shots_does_not_head_its_rank():
     ]
 
 
+def test_easy_shots_do_not_put_a_slow_decoder_on_the_pareto_front():
+    shots = np.arange(10_000)
+    failed = np.where(shots < 1000, shots == 7, shots % 100 == 0)
+    rows = by_decoder([record("slow", failed[:1000], us=999), record("fast", failed)])
+    assert rows["slow"]["ler"] < rows["fast"]["ler"]
+    assert (rows["slow"]["pareto"], rows["fast"]["pareto"]) == (False, True)
+
+
 def test_no_failures_in_three_shots_does_not_earn_the_first_rank():
     shots = np.arange(10_000)
     good, poor = record("good", shots % 100 == 99), record("poor", shots % 10 == 9)

@@ -30,13 +30,17 @@ def _logicals_measured(layout: Layout, measured: Sequence[Check], basis: Basis) 
 
     Such a product commutes with every check of the other basis, but not with all its logicals.
     """
-    from ldpc import mod2
-
     checks = [check.qubits for check in layout.checks if check.basis != basis]
     operators = incidence([*checks, *layout.logicals[OTHER[basis]]], layout.qubits)
-    overlaps = sparse.csr_matrix(
-        operators @ incidence((m.qubits for m in measured), layout.qubits).T
-    )
-    overlaps.data %= 2
-    overlaps.eliminate_zeros()
-    return int(mod2.rank(overlaps) - mod2.rank(overlaps[: len(checks)]))
+    overlaps = operators @ incidence((each.qubits for each in measured), layout.qubits).T
+    return rank(overlaps) - rank(overlaps[: len(checks)])
+
+
+def rank(matrix: sparse.spmatrix) -> int:
+    """Over GF(2). The entries may be any integers."""
+    from ldpc import mod2
+
+    odd = sparse.csr_matrix(matrix, copy=True)
+    odd.data %= 2
+    odd.eliminate_zeros()
+    return int(mod2.rank(odd.astype("uint8"))) if odd.nnz else 0

@@ -5,14 +5,7 @@ from collections.abc import Iterable
 from scipy import sparse
 
 import fccbench
-
-
-def rank(matrix: sparse.spmatrix) -> int:
-    """Over GF(2). The entries may be any integers."""
-    from ldpc import mod2
-
-    odd = sparse.csr_matrix(matrix.toarray() % 2, dtype="uint8")
-    return int(mod2.rank(odd)) if odd.nnz else 0
+from fccbench_codes.geometry.algebra import rank
 
 
 def ranks(code: fccbench.CssCode) -> str:

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from scipy import sparse
 
 import fccbench
+from fccbench_codes.geometry.algebra import rank
 from fccbench_codes.geometry.checks import incidence
 from fccbench_codes.geometry.fcc import fcc_layout
 from fccbench_codes.geometry.lattice import triangles
 from fccbench_codes.papers.bench import Bench, block
 from fccbench_codes.papers.claims import Claim
-from fccbench_codes.papers.exact import distance, distinct, rank
+from fccbench_codes.papers.exact import distance, distinct
 from fccbench_codes.papers.published import Figure, counted, stated
 from fccbench_codes.papers.triangle_measure import missed_triangles
 

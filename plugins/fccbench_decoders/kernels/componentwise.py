@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 import fccbench
+from fccbench_decoders.common.folding import Folded
 from fccbench_decoders.kernels.lanes import WIDTH
 from fccbench_decoders.kernels.model import Model, Sides
 from fccbench_decoders.kernels.sparse import add_columns, columns_of
-from fccbench_decoders.wrapping.folding import Folded
 
 # Each side's events, bool (shots, detectors) -> the own side's faults, bool (shots, faults), and
 # whether they explain its events, bool (shots,).

@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 import fccbench
+from fccbench_decoders.common.options import at_least
 from fccbench_decoders.kernels.componentwise import Componentwise
 from fccbench_decoders.kernels.joint import Joint
 from fccbench_decoders.kernels.matching import Matcher
@@ -16,7 +17,6 @@ from fccbench_decoders.kernels.model import Sides
 from fccbench_decoders.kernels.ordered import OrderedStatistics
 from fccbench_decoders.kernels.propagation import Beliefs, check_iterations
 from fccbench_decoders.kernels.tiers import QUICK_ORDER, Tiers
-from fccbench_decoders.wrapping.piecewise import at_least
 
 _HEAD_START = np.float32(256)  # in rank, for matched edges: more than BP's weights can differ
 

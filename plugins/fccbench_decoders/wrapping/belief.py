@@ -3,7 +3,7 @@
 from typing import Any, Literal
 
 import fccbench
-from fccbench_decoders.wrapping.piecewise import at_least
+from fccbench_decoders.common.options import at_least
 
 BpMethod = Literal["minimum_sum", "product_sum"]
 Schedule = Literal["parallel", "serial"]

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fccbench_decoders.wrapping.folding import Folded
+from fccbench_decoders.common.folding import Folded
+from fccbench_decoders.common.packing import pack
 from fccbench_decoders.wrapping.parities import Parities
-from fccbench_decoders.wrapping.routing import Routes, pack
+from fccbench_decoders.wrapping.routing import Routes
 
 _FEWEST_DETECTORS = 64  # below this a call of its own costs more than a smaller graph saves
 

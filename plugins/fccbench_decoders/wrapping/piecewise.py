@@ -3,16 +3,14 @@
 import abc
 from collections.abc import Callable
 from itertools import chain
-from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
 import fccbench
-from fccbench_decoders.wrapping.folding import Folded
+from fccbench_decoders.common.folding import Folded
+from fccbench_decoders.common.options import Basis
 from fccbench_decoders.wrapping.parities import Parities, odd
-
-Basis = Literal["observables", "both"]
 
 # uint8 (shots, detectors), each possible and not empty -> bool (shots, observables), bool (shots,)
 Solver = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -39,15 +37,10 @@ class Piecewise(abc.ABC):
                 )
         parts = [(p, Parities(p.check_matrix)) for p in whole.components if p.num_observables]
         self._check_fit([(part, parities.rank) for part, parities in parts])
-        self._pieces = [
-            (
-                detectors[p.detectors],
-                observables[p.observables],
-                parities,
-                self._solver(p, parities.rank),
-            )
-            for p, parities in parts
-        ]
+        self._pieces = []
+        for part, parities in parts:
+            places = detectors[part.detectors], observables[part.observables]
+            self._pieces.append((*places, parities, self._solver(part, parities.rank)))
 
     def _check_fit(self, parts: list[tuple[fccbench.Part, int]]) -> None:  # noqa: B027
         """Declines, given each component and its rank, before any memory is taken."""
@@ -89,10 +82,3 @@ def from_faults(part: fccbench.Part, find: Callable[[np.ndarray], list[int]]) ->
         return odd(chosen @ observables).toarray() == 1, unexplained
 
     return solve
-
-
-def at_least(least: int, **options: int) -> None:
-    """Refuses any of `options` that is below `least`."""
-    for name, value in options.items():
-        if value < least:
-            raise fccbench.InputError(f"{name} is {value}: it must be at least {least}")

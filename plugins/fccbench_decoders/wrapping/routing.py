@@ -3,6 +3,7 @@
 import numpy as np
 
 import fccbench
+from fccbench_decoders.common.packing import pack
 
 
 class Routes:
@@ -18,10 +19,6 @@ class Routes:
         if rows.shape != (len(into), len(self._mask)):  # the kernel does not check its indices
             raise ValueError(f"rows of {len(self._mask)} bytes were expected, not {rows.shape}")
         _flip(np.ascontiguousarray(rows), self._mask, self._targets, into)
-
-
-def pack(bits: np.ndarray) -> np.ndarray:
-    return np.packbits(bits, bitorder="little")
 
 
 _LOWEST_BIT = np.array([(byte & -byte).bit_length() - 1 for byte in range(256)], np.int8)

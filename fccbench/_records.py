@@ -1,4 +1,4 @@
-"""What the store gives back: everything that the statistics need, and no more."""
+"""What a result says of its point, its decoder and its shots: all that the statistics need."""
 
 import json
 from dataclasses import dataclass, field

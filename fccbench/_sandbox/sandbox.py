@@ -26,7 +26,7 @@ from fccbench._errors import Decline, InputError
 _T = TypeVar("_T")
 _PROGRAM = (
     "import sys; parent, *sys.path = sys.argv[1:]; del sys.argv[1:]; "
-    "from fccbench._decoding.child import serve; serve(int(parent))"
+    "from fccbench._sandbox.child import serve; serve(int(parent))"
 )
 _LIBRARIES_WITH_THREADS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON", "NUMEXPR")
 _POLL_S = 0.05

@@ -1,0 +1,1 @@
+"""What our own decoders and the wrappers of outside libraries both use."""
