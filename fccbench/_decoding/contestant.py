@@ -17,7 +17,7 @@ from fccbench._plugins.sources import source_digest, state_digest
 from fccbench._records import DecoderInfo
 
 # Raise it when a change to Problem's views can change what an unchanged decoder answers.
-_VIEWS_VERSION = 1
+_VIEWS_VERSION = 2
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,7 @@ from fccbench._problem.graphlike import Decomposed, Graphlike
 from fccbench._problem.labels import Labels, read_labels, select_labels
 from fccbench._problem.parts import Restriction, component_of_detectors, indices_by_value
 from fccbench._problem.sizes import check_model
+from fccbench._problem.splitting import sectors_of
 from fccbench._problem.text import ModelText
 
 if TYPE_CHECKING:
@@ -96,8 +97,7 @@ class Problem:
     @cached_property
     def graphlike(self) -> Graphlike:
         """The model as a graph. What it had to change is counted, and noted with the result."""
-        labels = self._given_labels
-        sectors = np.char.add(np.char.add(labels.basis, labels.sheet), labels.kind).tolist()
+        sectors = sectors_of(self._faults.priors, self._given_labels)
         view = Graphlike(self._faults, self._suggested(), sectors, self._coordinates)
         self._graphlike_views.append(view)
         return view

@@ -4,11 +4,29 @@ from collections import defaultdict
 from collections.abc import Hashable, Sequence
 
 from fccbench._problem.faults import Effect
+from fccbench._problem.labels import Labels
 
 _MOST_TO_SEARCH = 12  # detectors in one sector: the search over pairings is exponential
 
 # For each observable mask, the chance of the likeliest edges that give it, and those edges.
 _Ways = dict[int, tuple[float, list[Effect]]]
+
+
+def sectors_of(priors: dict[Effect, float], labels: Labels) -> list[Hashable]:
+    """For each detector, its basis, kind and sheet. Sheets that an edge joins count as one.
+
+    A check that spans a merge has edges into two sheets. Kept apart from them, it would be forced
+    to a boundary that is not there, and a single fault could defeat matching.
+    """
+    columns = (labels.basis.tolist(), labels.kind.tolist(), labels.sheet.tolist())
+    sectors = list(zip(*columns, strict=True))
+    joined = {sector: sector for sector in sectors}
+    for detectors, _ in priors:
+        if len(detectors) == 2:
+            first, second = (joined[sectors[detector]] for detector in detectors)
+            if first != second and first[:2] == second[:2]:
+                joined = {old: first if new == second else new for old, new in joined.items()}
+    return [joined[sector] for sector in sectors]
 
 
 class Splitter:
@@ -25,6 +43,11 @@ class Splitter:
         for (detectors, mask), prior in priors.items():
             if 0 < len(detectors) <= 2 and len(self._by_sector(detectors)) == 1:
                 self._known[detectors][mask] = prior
+        # A fault across two sectors that cannot be split is an edge too, which others may use.
+        crossing = [each for each in priors if len(each[0]) == 2 and each[0] not in self._known]
+        for detectors, mask in [each for each in crossing if self.split(each)[0] == [each]]:
+            self._known[detectors][mask] = priors[detectors, mask]
+        self._pairings.clear()
 
     def split(self, effect: Effect) -> tuple[list[Effect], bool]:
         """The pieces, which together have exactly `effect`, and whether any was forced."""
@@ -43,6 +66,8 @@ class Splitter:
             return explained[mask][1], False
         if len(detectors) <= 2:
             return [effect], False
+        if way := self._ways(detectors).get(mask):  # by an edge across sectors
+            return way[1], False
         if not unexplained:  # the edges exist, but with other observables
             explained, unexplained = {0: (1.0, [])}, groups
         covered = mask if mask in explained else max(explained, key=lambda m: explained[m][0])

@@ -154,3 +154,13 @@ def test_parities_find_exactly_the_syndromes_that_no_faults_give():
         parities = Parities(sparse.csc_matrix(matrix, dtype=np.uint8))
         assert parities.broken(syndromes).tolist() == [tuple(s) not in possible for s in syndromes]
         assert 2**parities.rank == len(possible)
+
+
+@pytest.mark.parametrize("task", ["cnot", "surgery-zz-planar"])
+def test_correlations_help_matching_across_a_merge(task, tmp_path):
+    where = {"L": 4, "p": 0.0015, "params": {"basis": "X"}, "seed": 5, "out": tmp_path}
+    rows = fccbench.run(task, decoders=["mwpm", "correlated-mwpm"], shots=8000, **where)
+    assert list(zip(rows.decoder, rows["rank"], strict=True)) == [
+        ("correlated-mwpm", 1),
+        ("mwpm", 2),
+    ]

@@ -167,3 +167,13 @@ def test_probabilities_survive_text_and_pickling_in_full():
 def test_a_huge_model_meets_a_stated_limit(model):
     with pytest.raises(fccbench.InputError, match="against a limit of"):
         fccbench.Problem(model)
+
+
+@pytest.mark.parametrize(
+    ("task", "basis", "distance"),
+    [("surgery-zz", "X", 4), ("surgery-xx", "Z", 4), ("surgery-zz-planar", "X", 3)],
+)
+def test_the_graph_of_a_merge_has_no_false_boundary(task, basis, distance):
+    """Where no outcome is scored, matching needs no seam, so the graph keeps the distance."""
+    view = fccbench.build_problem(task, L=4, basis=basis).graphlike
+    assert (view.num_relabelled, len(view.dem.shortest_graphlike_error())) == (0, distance)
