@@ -5,6 +5,7 @@ It can be stopped and started again: nothing is decoded twice. Keep the machine 
 
 import argparse
 import contextlib
+import json
 import lzma
 import shutil
 import sqlite3
@@ -14,87 +15,101 @@ import tempfile
 import time
 from pathlib import Path
 
+import fccbench
+
 _HERE = Path(__file__).parent
-_TASKS = (
-    "surgery-zz",
-    "sheet-memory",
-    "fcc-capacity",
-    "fcc-flags",
-    "fcc-memory",
-    "surface-memory",
-    "planar-memory",
-    "multiplex-memory",
-    "surgery-xx",
-    "surgery-zz-planar",
-    "cnot",
-)
-_OPTIONAL = ("bp-lsd", "tesseract", "mwpf")
-_FAST = ("sheet-correlation", "correlated-mwpm", "mwpm")
+_STORE = "results.sqlite"
 _FILES = {"markdown": "results.md", "csv": "results.csv", "html": "index.html"}
+_FLAGSHIP, _FLAGSHIP_SHARE = "surgery-zz", 3  # it gets this many times the budget
+_SIZES, _OTHER_SIZES = (4, 6, 8), {"surface-memory": (3, 5, 7)}
+_AFFORDABLE_US = 100_000  # a shot; a slower decoder would get too few at the next size
+_STAGES = {
+    "default": "the default decoders at the first two sizes",
+    "optional": "the other decoders there",
+    "large": "every decoder at the third size",
+    "longer": "--budget in place of the quick profile's",
+}
 
 
-def stages(task: str, budget: str) -> dict[str, list[str]]:
-    """The runs for one task, each at the task's default rate, the most useful first."""
-    sizes = {"surface-memory": ("3", "9"), "fcc-memory": ("4", "6")}
-    smallest, largest = sizes.get(task, ("4", "8"))
-    longer = ["--profile", "quick", "--budget", budget]
-    return {
-        "default": [],
-        "optional": ["-L", smallest, "--decoder", *_OPTIONAL, *longer],
-        "large": ["-L", largest, "--decoder", *_FAST, *longer],
-        "longer": longer,
-    }
+def printed(*words: str) -> str:
+    return subprocess.check_output([sys.executable, "-m", "fccbench", *words], encoding="utf-8")
 
 
-def fccbench(*words: str) -> str:
-    command = [sys.executable, "-m", "fccbench", *words]
-    done = subprocess.run(command, stdout=subprocess.PIPE, encoding="utf-8")
-    if done.returncode > 1:  # a decoder that failed is a row, and is published as one
-        raise SystemExit(done.returncode)
-    return done.stdout
+def built_in(kind: str) -> list[dict]:
+    entries = json.loads(printed("list", "--json"))[kind]
+    return [each for each in entries if each["plugin"].startswith("fccbench_")]
+
+
+def collect(task: str, decoders: list[dict], stages: list[str], budget: float, out: Path) -> None:
+    """Takes the decoders up the sizes, at the task's own rate, while they are affordable."""
+    longer = budget * (_FLAGSHIP_SHARE if task == _FLAGSHIP else 1) if "longer" in stages else None
+    sizes = _OTHER_SIZES.get(task, _SIZES)
+    for L in sizes:
+        names = [each["name"] for each in decoders if stage_of(each, sizes[-1] == L) in stages]
+        if sizes[0] < L and (out / _STORE).exists():
+            rows = fccbench.leaderboard(out=out).query("task == @task and L == @L - 2")
+            names = [n for n in names if n in set(rows.decoder[rows.us_per_shot <= _AFFORDABLE_US])]
+        if names:
+            began = time.monotonic()
+            fccbench.run(task, L=L, decoders=names, profile="quick", budget=longer, out=out)
+            print(f"{task} L={L}: {time.monotonic() - began:.0f} s", flush=True)
+
+
+def stage_of(decoder: dict, largest: bool) -> str:
+    return "large" if largest else "default" if decoder["default"] else "optional"
 
 
 def unpack(out: Path) -> None:
     """Starts `out` from the published store, so that only what is new is decoded."""
     out.mkdir(parents=True, exist_ok=True)
-    store = lzma.decompress((_HERE / "results.sqlite.xz").read_bytes())
-    with open(out / "results.sqlite", "xb") as file:
-        file.write(store)
+    (out / _STORE).write_bytes(lzma.decompress((_HERE / f"{_STORE}.xz").read_bytes()))
 
 
 def publish(out: Path) -> None:
     for form, name in _FILES.items():
-        text = fccbench("leaderboard", "--format", form, "--out", str(out))
+        text = printed("leaderboard", "--format", form, "--out", str(out))
         (_HERE / name).write_text(text, encoding="utf-8")
     with tempfile.TemporaryDirectory() as folder:
-        fccbench("merge", str(out), "--out", folder)
-        with contextlib.closing(sqlite3.connect(Path(folder, "results.sqlite"))) as sql:
-            sql.executescript("DELETE FROM models; VACUUM")  # the tasks rebuild them
-        store = Path(folder, "results.sqlite").read_bytes()
-        (_HERE / "results.sqlite.xz").write_bytes(lzma.compress(store))
-        figures = fccbench("leaderboard", "--task", _TASKS[0], "--format", "svg", "--out", folder)
+        printed("merge", str(out), "--out", folder)
+        trim(Path(folder))
+        (_HERE / f"{_STORE}.xz").write_bytes(lzma.compress(Path(folder, _STORE).read_bytes()))
+        figures = printed("leaderboard", "--task", _FLAGSHIP, "--format", "svg", "--out", folder)
         shutil.rmtree(_HERE / "figures", ignore_errors=True)
         (_HERE / "figures").mkdir()
         for figure in figures.splitlines():
             shutil.copy(figure, _HERE / "figures")
 
 
+def trim(folder: Path) -> None:
+    """Drops the models, which the tasks rebuild, and rows that a newer source has replaced."""
+    shown = fccbench.leaderboard(out=folder)[["point_id", "decoder_id"]].values.tolist()
+    with contextlib.closing(sqlite3.connect(folder / _STORE)) as sql:
+        sql.execute("CREATE TEMP TABLE shown (point, decoder)")
+        sql.executemany("INSERT INTO shown VALUES (?, ?)", shown)
+        sql.executescript("""
+            DELETE FROM models;
+            DELETE FROM rows WHERE (point, decoder) NOT IN shown;
+            DELETE FROM pieces WHERE row NOT IN (SELECT id FROM rows);
+            DELETE FROM setups WHERE row NOT IN (SELECT id FROM rows);
+            VACUUM""")
+
+
 def main() -> None:
-    names = list(stages("", ""))
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("fccbench-results/standard"))
-    parser.add_argument("--stages", nargs="*", choices=names, default=names)
-    parser.add_argument("--budget", default="20", help="seconds a row, after the default run")
+    meanings = "; ".join(f"{name}: {meaning}" for name, meaning in _STAGES.items())
+    parser.add_argument("--stages", nargs="*", choices=_STAGES, default=[*_STAGES], help=meanings)
+    parser.add_argument("--budget", type=float, default=25, help="seconds a row (%(default)s)")
     parser.add_argument("--extend", action="store_true", help="start from the published store")
     arguments = parser.parse_args()
-    if arguments.extend and not (arguments.out / "results.sqlite").exists():
+    if arguments.extend and not (arguments.out / _STORE).exists():
         unpack(arguments.out)
-    for stage in arguments.stages:
-        for task in _TASKS:
-            began = time.monotonic()
-            words = stages(task, arguments.budget)[stage]
-            fccbench("run", "--task", task, *words, "--out", str(arguments.out))
-            print(f"{stage} {task}: {time.monotonic() - began:.0f} s", flush=True)
+    decoders = built_in("decoders")
+    for each in decoders:
+        if each["missing"] and {"optional", "large"} & set(arguments.stages):
+            parser.error(f"{each['name']} is {each['missing']}")
+    for task in built_in("tasks") if arguments.stages else ():
+        collect(task["name"], decoders, arguments.stages, arguments.budget, arguments.out)
     publish(arguments.out)
 
 
