@@ -1,8 +1,12 @@
-"""The manual's examples. `python` and `sh` blocks are run; other commands are only parsed."""
+"""The manual's examples. `python` and `sh` blocks are run; the few other commands are parsed."""
 
+import os
 import re
 import runpy
 import shlex
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -11,17 +15,33 @@ from fccbench._cli import main
 from fccbench._runner import limits
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "leaderboards/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*ROOT.glob("README.md"), *ROOT.glob("[lp]*/**/README.md"), *sorted(ROOT.glob("docs/*.md"))]
+# These take minutes or need a cluster, and have tests of their own.
+PARSED_ONLY = ("reproduce", "--scheduler", "fccbench-results/standard")
 
 
 def blocks(page):
     return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
 
 
-def commands(block):
-    lines = [line.removeprefix("$ ") for line in block.replace("\\\n", " ").splitlines()]
-    ours = [line.partition(" > ")[0] for line in lines if re.match(r"fccbench [a-z]", line)]
-    return [shlex.split(line, comments=True)[1:] for line in ours]
+def run_line(line, cli):
+    """Ours run in this process, where the quick profile is cut short."""
+    if not line.startswith("fccbench "):
+        path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+        return subprocess.run(line, shell=True, check=True, env=os.environ | {"PATH": path})
+    command, _, file = line.partition(" > ")
+    ran = cli(*shlex.split(command, comments=True)[1:])
+    assert (ran.status, "warning" in ran.err) == (0, False), (line, ran.err)
+    if file:
+        Path(file).write_text(ran.out, "utf-8")
+
+
+def parse_line(line):
+    words = shlex.split(line, comments=True)[1:]
+    assert set(words) & set(PARSED_ONLY), f"put it in an sh block, so that it runs: {line}"
+    parser = main._Parser(allow_abbrev=False)
+    main._command(words[0]).configure(parser)
+    parser.parse_args(words[1:])
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
@@ -29,6 +49,8 @@ def test_the_examples_work(page, cli, monkeypatch):
     monkeypatch.setitem(limits.PROFILES, "quick", limits.Limits(shots=64, budget=1))
     namespace, plugin = {}, ""
     Path("plugins").mkdir()
+    for module in page.parent.glob("fccbench_*.py"):  # in place of installing the example
+        shutil.copy(module, "plugins")
     for language, block in blocks(page):
         if language == "python":
             Path("example.py").write_text(block, "utf-8")
@@ -36,15 +58,11 @@ def test_the_examples_work(page, cli, monkeypatch):
             if "hookimpl" in block:
                 plugin += block
                 Path("plugins/manual.py").write_text(plugin, "utf-8")
-            continue
-        for words in commands(block):
+        for line in block.replace("\\\n", " ").splitlines():
             if language == "sh":
-                ran = cli(*words)
-                assert (ran.status, "warning" in ran.err) == (0, False), (words, ran.err)
-            else:
-                parser = main._Parser(allow_abbrev=False)
-                main._command(words[0]).configure(parser)
-                parser.parse_args(words[1:])
+                run_line(line, cli)
+            elif re.match(r"fccbench [a-z]", line):
+                parse_line(line)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

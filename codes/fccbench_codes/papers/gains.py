@@ -79,7 +79,7 @@ def _outcome(row: Row) -> Count:
 def _published_outcome(L: int) -> stim.Circuit:
     """The published ZZ merge, with its outcome as the one observable."""
     seam = Seam("Z", "z", L)
-    stage = Stage(L, [seam], "Z", "published", None, None, False, None)
+    stage = Stage(L, [seam], "Z", "published")
     builder, checks = stage.builder, stage.checks
     bases = dict.fromkeys(stage.qubits, seam.basis)
     builder.prepare(bases, checks)

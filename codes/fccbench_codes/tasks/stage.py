@@ -28,10 +28,10 @@ class Stage:
         seams: Sequence[Seam],
         basis: Basis,
         protocol: Protocol,
-        rounds: int | None,
-        merge_rounds: int | None,
-        spectators: bool,
-        noise: str | None,
+        rounds: int | None = None,
+        merge_rounds: int | None = None,
+        spectators: bool = False,
+        noise: str | None = None,
     ) -> None:
         self.seams, self.basis, self.published = seams, basis, protocol == "published"
         self.rounds = count_of("rounds", rounds, L)
