@@ -1,4 +1,4 @@
-"""Collects the standard results, and writes this folder's files from them.
+"""Collects the standard results, and writes this folder's files and the README's table.
 
 It can be stopped and started again: nothing is decoded twice. Keep the machine otherwise idle.
 """
@@ -7,6 +7,7 @@ import argparse
 import contextlib
 import json
 import lzma
+import re
 import shutil
 import sqlite3
 import subprocess
@@ -69,6 +70,7 @@ def publish(out: Path) -> None:
     for form, name in _FILES.items():
         text = printed("leaderboard", "--format", form, "--out", str(out))
         (_HERE / name).write_text(text, encoding="utf-8")
+    refresh_readme(printed("leaderboard", "--task", _FLAGSHIP, "--out", str(out)))
     with tempfile.TemporaryDirectory() as folder:
         printed("merge", str(out), "--out", folder)
         trim(Path(folder))
@@ -78,6 +80,14 @@ def publish(out: Path) -> None:
         (_HERE / "figures").mkdir()
         for figure in figures.splitlines():
             shutil.copy(figure, _HERE / "figures")
+
+
+def refresh_readme(tables: str) -> None:
+    """Replaces the README's table by the one with the same title, without its remarks."""
+    readme = _HERE.parent / "README.md"
+    before, title, after = re.split(r"(?<=```text\n)(.*\n)[^`]*", readme.read_text("utf-8"))
+    table = re.findall(rf"{re.escape(title)}.*\n─+\n(?: *\d.*\n)+", tables)[0]
+    readme.write_text(before + re.sub(r" +\n", "\n", table) + after, encoding="utf-8")
 
 
 def trim(folder: Path) -> None:

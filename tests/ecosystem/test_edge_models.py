@@ -11,7 +11,7 @@ pytestmark = pytest.mark.parametrize("name", BUILT_IN)
 
 _HYPEREDGE = "error(0.1) D0 D1 D2 L0; error(0.001) D0; error(0.001) D1; error(0.001) D2"
 
-# For each model, the likeliest flips after some events, worked out by hand.
+# For each model, the likeliest flips after some events, as they follow from its priors.
 CASES = {
     "hyperedge": (_HYPEREDGE, {"111": "1", "000": "0"}),
     "parallel, likelier last": ("error(0.001) D0 L0; error(0.3) D0", {"1": "0"}),

@@ -1,4 +1,4 @@
-"""Each noise model, on circuits small enough to work out by hand."""
+"""Each noise model, on circuits small enough to write the result out."""
 
 import itertools
 
