@@ -76,9 +76,11 @@ def _weight(board: Sequence[Row]) -> tuple[int, int, float]:
 def _standing(row: Row | None) -> Cell:
     if row is None or not row["rank"]:
         return Cell(tag("small", row["status"] if row else ""))
-    content = [wording.rate(row, "ler"), " ", tag("small", f"#{row['rank']}")]
-    kind = "best" * (row["rank"] == 1)
-    return Cell(content, row["ler"] or row["ler_high"], kind, wording.rate_limits(row, "ler"))
+    # The interval is in plain sight, as a slow decoder's rate may rest on one failure.
+    limits = tag("div", wording.rate_limits(row, "ler"), class_="faint")
+    content = [wording.rate(row, "ler"), " ", tag("small", f"#{row['rank']}"), limits]
+    counts = f"{row['errors']:,} of {row['shots']:,} shots failed"
+    return Cell(content, row["ler"] or row["ler_high"], "best" * (row["rank"] == 1), counts)
 
 
 def _origin(row: Row, styles: Styles) -> Content:

@@ -70,6 +70,11 @@ def test_names_stay_text(page):
     assert all(text in details for text in [*AWKWARD, "fccbench run", "stim 1.16", "Test CPU"])
 
 
+def test_the_overview_shows_each_rate_with_its_interval(page):
+    cell = page.locator("#overview").get_by_title("9 of 999 shots failed", exact=True)
+    assert cell.inner_text() == "9.01e-3 #1\n(4.13–17.0)e-3"  # scipy's exact limits
+
+
 def test_a_phone_scrolls_only_the_tables(page):
     page.set_viewport_size({"width": 360, "height": 700})
     page.locator("#task-0 summary").click()
