@@ -9,7 +9,7 @@ from fccbench_decoders.common.folding import Folded
 from fccbench_decoders.common.options import at_least
 from fccbench_decoders.common.packing import pack
 from fccbench_decoders.kernels.bits import lowest_bit
-from fccbench_decoders.kernels.compiling import helper, kernel
+from fccbench_decoders.kernels.compiling import kernel
 from fccbench_decoders.kernels.componentwise import basis_mask, checked, whole_model
 from fccbench_decoders.kernels.heap import pop, push
 from fccbench_decoders.kernels.sparse import Lists, columns_of, entries, rows_of
@@ -81,13 +81,38 @@ class Greedy:
 @kernel
 def _decode(table: _Table, steps: int, events: np.ndarray, predictions: np.ndarray) -> None:
     """Invariant: every fault that would help is in the heap with its gain or a greater one."""
+
+    # Numba inlines these. As helpers, they would spend most of their time passing the table.
+    def offer(size: np.int64, fault: np.int64) -> np.int64:
+        """Queues a fault that helps, unless it is queued at that gain. Returns the heap's size."""
+        gain = np.int64(table.gains[fault])
+        slot = np.uint64(table.detectors.starts[fault] + gain - 1)
+        if not table.queued[slot]:
+            table.queued[slot] = True
+            push(table.heap, size, -gain << 32 | table.ranks[fault])
+            size += 1
+        return size
+
+    def fire(size: np.int64, detector: np.uint32) -> np.int64:
+        table.fired[detector] = True
+        for fault in entries(table.faults, detector):
+            table.gains[fault] += 2
+            if table.gains[fault] > 0:
+                size = offer(size, fault)
+        return size
+
+    def clear(detector: np.uint32) -> None:
+        table.fired[detector] = False
+        for fault in entries(table.faults, detector):
+            table.gains[fault] -= 2
+
     for shot in range(len(events)):
         lit, size, flips = 0, np.int64(0), 0
         for byte in range(events.shape[1]):
             bits = np.int64((events[shot, byte] ^ table.offset[byte]) & table.wanted[byte])
             while bits:
                 detector = np.uint32(8 * byte + lowest_bit(bits))
-                size = _toggle(table, size, detector)
+                size = fire(size, detector)
                 table.lit[lit], table.is_lit[detector] = detector, True
                 lit, bits = lit + 1, bits & (bits - 1)
         while size:
@@ -98,11 +123,14 @@ def _decode(table: _Table, steps: int, events: np.ndarray, predictions: np.ndarr
             if flips == steps or table.gains[best] <= 0:
                 continue
             if table.gains[best] != promised:
-                size += _offer(table, size, best)
+                size = offer(size, best)
                 continue
             flips += 1
             for detector in entries(table.detectors, best):
-                size = _toggle(table, size, detector)
+                if table.fired[detector]:
+                    clear(detector)
+                    continue
+                size = fire(size, detector)
                 if not table.is_lit[detector]:
                     table.lit[lit], table.is_lit[detector] = detector, True
                     lit += 1
@@ -111,27 +139,4 @@ def _decode(table: _Table, steps: int, events: np.ndarray, predictions: np.ndarr
         for detector in table.lit[:lit]:
             table.is_lit[detector] = False
             if table.fired[detector]:
-                _toggle(table, size, detector)
-
-
-@helper
-def _toggle(table: _Table, size: int, detector: int) -> int:
-    """Fires or clears a detector, and returns the new size of the heap."""
-    table.fired[detector] ^= True
-    change = 2 if table.fired[detector] else -2
-    for fault in entries(table.faults, detector):
-        table.gains[fault] += change
-        if change > 0 and table.gains[fault] > 0:
-            size += _offer(table, size, np.int64(fault))
-    return size
-
-
-@helper
-def _offer(table: _Table, size: int, fault: int) -> bool:
-    """Queues a fault that helps, unless it is queued at that gain. Returns whether it did."""
-    gain = np.int64(table.gains[fault])
-    if table.queued[table.detectors.starts[fault] + gain - 1]:
-        return False
-    table.queued[table.detectors.starts[fault] + gain - 1] = True
-    push(table.heap, size, -gain << 32 | table.ranks[fault])
-    return True
+                clear(detector)
