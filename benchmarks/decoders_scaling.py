@@ -16,6 +16,7 @@ import fccbench
 NAMES = ("sheet-correlation", "flag-aware", "bp-osd-fast", "greedy")
 _TASK, _P = "surgery-zz", 0.001
 _SHOTS = {4: 20_000, 6: 4_000, 8: 1_280, 10: 512, 12: 256}
+_PASSES = 3  # the least time counts, or a drift in the machine's speed would tilt the slope
 _MOST_EXPONENT = 1.2  # what counts as growing about as the number of detectors
 _MOST_GB = 2
 _MOST_SECONDS = 2
@@ -23,7 +24,8 @@ _MOST_SECONDS = 2
 
 def scaling(seed: int) -> Iterator[Verdict]:
     """The memory is the whole process's: the problem, its shots and each decoder in turn."""
-    detectors, gigabytes, *times = np.array([_child(str(L), str(seed)) for L in _SHOTS]).T
+    passes = np.array([[_child(str(L), str(seed)) for L in _SHOTS] for _ in range(_PASSES)])
+    detectors, _, *times = passes.min(axis=0).T
     title = f"`{_TASK}` L={', '.join(map(str, _SHOTS))}, p={_P}"
     for name, seconds in zip(NAMES, times, strict=True):
         exponent = np.polyfit(np.log(detectors), np.log(seconds), 1)[0]
@@ -32,7 +34,7 @@ def scaling(seed: int) -> Iterator[Verdict]:
         yield Verdict(
             name, title, f"{target}{_MOST_EXPONENT}", measured, exponent <= _MOST_EXPONENT
         )
-    peak = gigabytes.max()
+    peak = passes[..., 1].max()
     yield Verdict("", title, f"memory < {_MOST_GB} GB", f"{peak:.2f} GB", peak < _MOST_GB)
 
 
