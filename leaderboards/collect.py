@@ -1,6 +1,6 @@
-"""Collects the standard results, and writes this folder's files and the README's table.
+"""Collects the standard results, and writes this folder's files.
 
-It can be killed and started again: nothing is decoded twice. Keep the machine otherwise idle.
+If it is killed, the same command goes on from there. Keep the machine otherwise idle.
 """
 
 import argparse
@@ -43,7 +43,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--stages", nargs="*", choices=_STAGES, default=[*_STAGES], help=meanings)
     add("--extend", action="store_true", help="start from the published store")
     add("--out", type=Path, default=Path("fccbench-results/standard"), help="the working store")
-    add("--to", type=Path, help="write the files here, and leave this folder and the README alone")
+    add("--to", type=Path, help="write the files here, and leave this folder alone")
     arguments = parser.parse_args()
     if not 0 < arguments.budget < float("inf"):
         parser.error(f"--budget must be a number above 0, not {arguments.budget}")
@@ -121,8 +121,7 @@ def main() -> None:
     failures = collect(arguments) if arguments.stages else []
     boards = saved_boards(arguments.out)
     too_slow = {(board.point_id, label) for board in boards for label in board.too_slow}
-    readme = None if arguments.to else _HERE.parent / "README.md"
-    print(publish(arguments.out, too_slow, arguments.to or _HERE, readme))
+    print(publish(arguments.out, too_slow, arguments.to or _HERE, with_suites=not arguments.to))
     if failures:
         sys.exit("\n".join(failures))
 

@@ -3,7 +3,6 @@
 import contextlib
 import lzma
 import os
-import re
 import shutil
 import sqlite3
 import subprocess
@@ -20,7 +19,7 @@ STORE = "results.sqlite"
 _TABLES_BY_ROW = ("pieces", "gaps", "setups", "files", "single_faults", "verdicts")
 _FILES = {"markdown": "results.md", "csv": "results.csv", "html": "index.html"}
 _FLAGSHIP, _BASIS, _RATE = "surgery-zz", "Z", 0.002
-_FRONT_SIZE, _TABLE_SIZE = 4, 6  # the slow peers have rows only at the smaller
+_FRONT_SIZE = 4  # the slow peers have rows at no larger size
 
 
 def printed(*words: object) -> str:
@@ -28,7 +27,7 @@ def printed(*words: object) -> str:
     return subprocess.check_output(command, encoding="utf-8", env=os.environ | {"COLUMNS": "100"})
 
 
-def publish(out: Path, left_out: set[tuple[str, str]], to: Path, readme: Path | None) -> str:
+def publish(out: Path, left_out: set[tuple[str, str]], to: Path, with_suites: bool) -> str:
     """Writes all but the rows `left_out`, each a point's id and a label. Returns a summary."""
     to.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as name:
@@ -37,7 +36,7 @@ def publish(out: Path, left_out: set[tuple[str, str]], to: Path, readme: Path | 
         _trim(folder, left_out)
         size = (to / f"{STORE}.xz").write_bytes(lzma.compress((folder / STORE).read_bytes()))
         for form, file in _FILES.items():
-            suites = ["--standard"] if form == "html" and readme else []  # the page opens on them
+            suites = ["--standard"] if form == "html" and with_suites else []
             text = printed("leaderboard", *suites, "--format", form, "--out", folder)
             (to / file).write_text(text, encoding="utf-8")
         rows = fccbench.leaderboard(out=folder)
@@ -50,9 +49,6 @@ def publish(out: Path, left_out: set[tuple[str, str]], to: Path, readme: Path | 
             for path in paths:
                 shutil.copy(path, to / "figures")
             _draw_front(folder, to / "figures" / "front.svg")
-            if readme:
-                point = ("-L", _TABLE_SIZE, "-p", _RATE)
-                _refresh_readme(readme, printed(*flagship, *point, "--out", folder))
     rated = rows[rows.status == "ok"]
     firm = f"{(~rated.provisional).sum()} of {len(rated)} rows are firm"
     return (
@@ -68,13 +64,6 @@ def _draw_front(folder: Path, file: Path) -> None:
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": file.name}):
         fccbench.plot(rows[rows.window == "whole"], "front", figure.add_subplot())
         figure.savefig(file, metadata={"Date": None}, bbox_inches="tight")
-
-
-def _refresh_readme(readme: Path, tables: str) -> None:
-    """Replaces the README's table by the first of these, without its remarks."""
-    table = re.findall(rf"^{_FLAGSHIP}[ ,].*L=.*\n(?:[ #─\d].*\n)+", tables, re.MULTILINE)[0]
-    before, after = re.split(rf"(?<=```text\n){_FLAGSHIP}[^`]*", readme.read_text("utf-8"))
-    readme.write_text(before + re.sub(r" +\n", "\n", table) + after, encoding="utf-8")
 
 
 def _trim(folder: Path, left_out: set[tuple[str, str]]) -> None:

@@ -2,7 +2,6 @@
 
 import importlib
 import lzma
-import re
 from collections import defaultdict
 from pathlib import Path
 
@@ -11,7 +10,7 @@ import pytest
 
 from fccbench._experiment.points import choose_points
 from fccbench._plugins.registry import Registry
-from fccbench._report import terminal, texts
+from fccbench._report import texts
 from fccbench._runner.decoders import choose_decoders
 from fccbench._statistics.rows import grouped, leaderboard_rows
 from fccbench._store.results import read_records
@@ -110,16 +109,9 @@ def test_a_standard_run_finds_its_default_points_and_decodes_nothing(cli):
 
 
 @pytest.mark.release
-def test_the_tables_are_those_of_the_store(records, capsys, monkeypatch):
-    monkeypatch.setenv("COLUMNS", "100")
+def test_the_tables_are_those_of_the_store(records):
     rows = leaderboard_rows(records)
     assert (FOLDER / "results.md").read_text("utf-8") == texts.as_markdown(rows), FIX
-    point = ("surgery-zz", {}, 6, 0.002)
-    shown = [row for row in rows if (row["task"], row["changed"], row["L"], row["p"]) == point]
-    terminal.print_leaderboard(shown)
-    table = (ROOT / "README.md").read_text("utf-8").split("```text\nsurgery-zz")[1].split("```")[0]
-    assert " ".join(table.split()) in " ".join(capsys.readouterr().out.split()), FIX
-    assert len(re.findall(r"\)e-\d", table)) == len(shown), "the README's table is cut short"
     assert "sheet-correlation" in (FOLDER / "figures/front.svg").read_text("utf-8")
 
 
