@@ -13,30 +13,23 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, type_callable
 
 from fccbench_decoders.kernels.base import portable
 from fccbench_decoders.kernels.base.compiling import intrinsic
+from fccbench_decoders.kernels.base.vector_kind import VectorKind, basic_functions
 
 WIDTH = 8
-_BYTES = 4 * WIDTH
-_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+_LANES = VectorKind(np.float32, ir.FloatType(), WIDTH)
+_VECTOR = _LANES.in_llvm
 _BITS = ir.IntType(WIDTH)
 
-
-class _LanesType(types.Type):
-    pass
-
-
-_LANES = _LanesType("fccbench_lanes")
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+load, store, spread = basic_functions(_LANES)
 
 
 def vectors(count: int) -> np.ndarray:
     """Returns float32 (count, WIDTH) of ones, aligned so that no row spans two cache lines."""
-    spare = np.ones((count + 1) * WIDTH, np.float32)
-    start = -spare.ctypes.data % _BYTES // spare.itemsize
-    return spare[start : start + count * WIDTH].reshape(count, WIDTH)
+    return _LANES.array(count, 1)
 
 
 def _define_operator(symbol: Any, instruction: str) -> None:
@@ -47,49 +40,13 @@ def _define_operator(symbol: Any, instruction: str) -> None:
         return getattr(builder, instruction)(*operands)
 
     type_callable(symbol)(lambda context: result_type)
-    lower_builtin(symbol, _LanesType, _LanesType)(emit)
+    lower_builtin(symbol, _LANES, _LANES)(emit)
 
 
 _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
 _define_operator(operator.truediv, "fdiv")
-
-
-def _row_pointer(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, operands[0]).data
-    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [operands[1]])
-
-
-@intrinsic(lambda array, row: array[row].copy())
-def load(typing: Any, array: Any, row: Any) -> Any:
-    """Reads a row of an array made by `vectors`."""
-
-    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        return builder.load(_row_pointer(context, builder, signature, operands), align=4)
-
-    return _LANES(array, types.intp), emit
-
-
-@intrinsic(operator.setitem)
-def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
-    """Overwrites a row of an array made by `vectors`."""
-
-    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        builder.store(operands[2], _row_pointer(context, builder, signature, operands), align=4)
-
-    return types.void(array, types.intp, _LANES), emit
-
-
-@intrinsic(lambda number: np.full(WIDTH, number, np.float32))
-def spread(typing: Any, number: Any) -> Any:
-    """Makes a vector with the same number in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), operands[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
-
-    return _LANES(types.float32), emit
 
 
 @intrinsic(lambda left, right, *choices: np.where(left > right, *choices))

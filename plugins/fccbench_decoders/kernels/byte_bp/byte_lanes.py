@@ -13,65 +13,22 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.cgutils import get_or_insert_function
-from numba.extending import models, register_model
 
 from fccbench_decoders.kernels.base.compiling import intrinsic
+from fccbench_decoders.kernels.base.vector_kind import VectorKind, basic_functions
 
 LANES = 32
-_VECTOR = ir.VectorType(ir.IntType(8), LANES)
+_BYTES = VectorKind(np.int8, ir.IntType(8), LANES)
+_VECTOR = _BYTES.in_llvm
 _FLAGS = ir.VectorType(ir.IntType(1), LANES)
 _LANE_BITS = 1 << np.arange(LANES)
 
-
-class _BytesType(types.Type):
-    pass
-
-
-_BYTES = _BytesType("fccbench_byte_lanes")
-register_model(_BytesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+load, store, spread = basic_functions(_BYTES)
 
 
 def byte_vectors(count: int) -> np.ndarray:
     """Returns int8 (count, LANES) of zeros, aligned so that no row spans two cache lines."""
-    spare = np.zeros((count + 1) * LANES, np.int8)
-    start = -spare.ctypes.data % LANES
-    return spare[start : start + count * LANES].reshape(count, LANES)
-
-
-def _row_pointer(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, operands[0]).data
-    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [operands[1]])
-
-
-@intrinsic(lambda array, row: array[row].copy())
-def load(typing: Any, array: Any, row: Any) -> Any:
-    """Reads a row of an array made by `byte_vectors`."""
-
-    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        return builder.load(_row_pointer(context, builder, signature, operands), align=1)
-
-    return _BYTES(array, types.intp), emit
-
-
-@intrinsic(operator.setitem)
-def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
-    """Overwrites a row of an array made by `byte_vectors`."""
-
-    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        builder.store(operands[2], _row_pointer(context, builder, signature, operands), align=1)
-
-    return types.void(array, types.intp, _BYTES), emit
-
-
-@intrinsic(lambda number: np.full(LANES, number, np.int8))
-def spread(typing: Any, number: Any) -> Any:
-    """Makes a vector with the same number in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), operands[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
-
-    return _BYTES(types.int8), emit
+    return _BYTES.array(count, 0)
 
 
 def _of_two(instruction: str, exactly: Callable[..., np.ndarray]) -> Any:
