@@ -15,6 +15,7 @@ import stim
 
 import fccbench
 from fccbench_decoders import kernels
+from fccbench_decoders.belief_matching_fast import BeliefMatchingFast
 from fccbench_decoders.bp_osd_fast import BpOsdFast
 from fccbench_decoders.flag_aware import FlagAware
 from fccbench_decoders.greedy import Greedy
@@ -39,6 +40,7 @@ def answers():
     best = functools.partial(SheetCorrelation, effort="best")
     found = [fccbench.decode(Greedy(problem), events)[0]]
     found.append(BpOsdFast(problem).decode_faults(events)[0].toarray())
+    found.append(BeliefMatchingFast(problem).decode(events)[0])
     for build in (FlagAware, best):
         found += build(problem).decode_with_gap(events)
     sectors = Sectors.split(whole_model(problem), basis_mask(problem))
@@ -69,7 +71,9 @@ def test_greedy_does_not_depend_on_the_last_bits_of_the_priors():
 def test_no_kernel_uses_a_routine_that_is_chosen_by_the_processor():
     """This covers the instruction sets that the machine running the tests does not have."""
     files = [*Path(kernels.__file__).parent.rglob("*.py")]
-    files += map(inspect.getfile, (Greedy, BpOsdFast, FlagAware, SheetCorrelation))
+    files += map(
+        inspect.getfile, (Greedy, BeliefMatchingFast, BpOsdFast, FlagAware, SheetCorrelation)
+    )
     banned = {f"{module}.{name}" for module in ("np", "math") for name in BY_PROCESSOR.split()}
     for file in files:
         for node in ast.walk(ast.parse(Path(file).read_bytes())):

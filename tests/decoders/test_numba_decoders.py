@@ -8,6 +8,7 @@ import stim
 from small_models import as_numbers, chances, every_row, parity
 
 import fccbench
+from fccbench_decoders.belief_matching_fast import BeliefMatchingFast
 from fccbench_decoders.bp_osd_fast import BpOsdFast
 from fccbench_decoders.correlated_mwpm import CorrelatedMwpm
 from fccbench_decoders.flag_aware import FlagAware
@@ -30,7 +31,7 @@ def failures(build, problem, shots):
     return (predictions != flips).any(axis=1).sum()
 
 
-@pytest.mark.parametrize("build", [Greedy, *ACCURATE])
+@pytest.mark.parametrize("build", [Greedy, BeliefMatchingFast, *ACCURATE])
 def test_an_answer_does_not_depend_on_the_batch(build):
     problem = task("surgery-zz", p=0.004)
     decoder, events = build(problem), problem.sample(300, seed=12)[0]
@@ -80,7 +81,7 @@ def test_flags_cut_the_failures_of_matching_without_them():
     assert "no flags" in FlagAware(bare).notes[0]
 
 
-@pytest.mark.parametrize("build", [*ACCURATE, FASTEST])
+@pytest.mark.parametrize("build", [BeliefMatchingFast, *ACCURATE, FASTEST])
 def test_a_long_chain_of_erased_qubits_is_corrected(build):
     """Six of a repetition code's seven qubits are erased, so every pattern on them is fair."""
     pairs = " ".join(f"Z{q}*Z{q + 1}" for q in range(6))
@@ -117,7 +118,7 @@ def test_within_a_few_percent_of_maximum_likelihood_on_random_hypergraphs(build)
     assert ours < 1.03 * best
 
 
-@pytest.mark.parametrize("build", [Greedy, *ACCURATE, FASTEST])
+@pytest.mark.parametrize("build", [Greedy, BeliefMatchingFast, *ACCURATE, FASTEST])
 def test_events_of_the_wrong_width_are_refused(build):
     with pytest.raises(fccbench.InputError, match="shape"):
         fccbench.decode(build(task("sheet-memory")), np.zeros((2, 9), bool))
@@ -132,6 +133,7 @@ def test_events_of_the_wrong_width_are_refused(build):
         (SheetCorrelation, "effort", "most"),
         (SheetCorrelation, "alternations", -1),
         (FlagAware, "rounds", -1),
+        (BeliefMatchingFast, "iterations", 0),
         (BpOsdFast, "iterations", 0),
         (BpOsdFast, "osd_order", -1),
     ],

@@ -9,6 +9,7 @@ import stim
 from small_models import chain, model_of, parity
 
 import fccbench
+from fccbench_decoders.belief_matching_fast import BeliefMatchingFast
 from fccbench_decoders.bp_osd_fast import BpOsdFast
 from fccbench_decoders.flag_aware import FlagAware
 from fccbench_decoders.greedy import Greedy
@@ -27,6 +28,7 @@ def answers():
     events = parity(problem.check_matrix, faults)
     decoders = [build(problem) for build in (SheetCorrelation, FlagAware, BpOsdFast, Greedy)]
     decoders.append(SheetCorrelation(problem, effort="best", iterations=2))
+    decoders.append(BeliefMatchingFast(problem, iterations=3))
     return [fccbench.decode(decoder, events)[0].ravel().tolist() for decoder in decoders]
 
 

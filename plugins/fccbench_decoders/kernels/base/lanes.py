@@ -172,3 +172,37 @@ def first_lane(typing: Any, numbers: Any) -> Any:
         return builder.extract_element(operands[0], ir.IntType(32)(0))
 
     return types.float32(_LANES), emit
+
+
+def _on_bits(in_python: Any, combine: Any) -> Any:
+    """Defines a function of two vectors by `combine(builder, left, right)` on their bits."""
+
+    def define(typing: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+            bits = (builder.bitcast(operand, _INTEGERS) for operand in operands)
+            return builder.bitcast(combine(builder, *bits), _VECTOR)
+
+        return _LANES(_LANES, _LANES), emit
+
+    return intrinsic(in_python)(define)
+
+
+# Floats that are not negative have the order of their bits, which are quicker to compare.
+lesser = _on_bits(np.minimum, lambda build, a, b: build.select(build.icmp_signed("<", a, b), a, b))
+greater = _on_bits(np.maximum, lambda build, a, b: build.select(build.icmp_signed(">", a, b), a, b))
+# The first vector, negated in the lanes where the second has its sign bit set.
+times_sign = _on_bits(
+    lambda numbers, signs: np.where(np.signbit(signs), -numbers, numbers),
+    lambda build, a, b: build.xor(a, build.and_(b, _INTEGERS(-(2**31)))),
+)
+
+
+@intrinsic(lambda signs, *choices: np.where(np.signbit(signs), *choices))
+def by_sign(typing: Any, signs: Any, if_negative: Any, otherwise: Any) -> Any:
+    """Chooses in each lane by the sign bit of `signs`, so that -0 counts as negative."""
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        negative = builder.icmp_signed("<", builder.bitcast(operands[0], _INTEGERS), _INTEGERS(0))
+        return builder.select(negative, *operands[1:])
+
+    return _LANES(_LANES, _LANES, _LANES), emit

@@ -12,6 +12,7 @@ prior of the other half. That rise is called *support*.
 - `propagation` runs BP on the whole graph, eight shots at a time. `messages` is one iteration.
 - `residual` runs BP on one shot, only near its events. `residual_graph` lays out its arrays.
 - `ensemble` runs eight different variants of BP on one shot.
+- `flooding` is the textbook BP of belief-matching, on whole faults and with no sectors.
 
 Papers: visiting only the detectors whose beliefs have changed is from Elidan et al.,
 arXiv:1206.6837. The linked graphs are like those of GARI, arXiv:2510.14060. The ensemble's memory
