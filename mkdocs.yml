@@ -32,6 +32,8 @@ nav:
   - Reference:
       - Commands: docs/reference/commands.md
       - Options: docs/reference/options.md
+      - File formats: docs/reference/files.md
+      - Columns: docs/reference/columns.md
       - Python API: docs/reference/api.md
       - docs/tasks.md
       - docs/baselines.md

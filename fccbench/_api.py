@@ -278,6 +278,12 @@ def compare(
     guide doubts or gets wrong, and a few of the rest. The counts are then estimates. The arguments
     after `guide` apply only with `focus` or `decide`.
 
+    A focused row has `ler_a` and `ler_b` for the two rates, `decoded` for the number of shots
+    chosen, and `guided_by`, which is `gap` or `events`.
+
+    `save` writes the model, the first 1,000 shots that only `a` got wrong (`only-a.dets`), the same
+    for `b`, and their indices (`shots.json`). Recorded shots get their indices alone.
+
     Args:
         a: A decoder's name, its class, or `{name: class}`.
         b: Another.
@@ -368,6 +374,24 @@ def estimate(
 ) -> "pd.DataFrame":
     """Estimates error rates that are too low to sample, by splitting. Nothing is stored.
 
+    The decoder is built for the true p, but faults are made more frequent until about 2% of shots
+    fail. The fault rate is then lowered in steps, by dropping faults from the failing shots. That
+    alone would miss shots which fail with few faults but are rescued by more. So fresh faults are
+    added back to each failing shot until it fails again, and one that takes three tries counts
+    three times. This makes the estimate unbiased for any decoder. Independent runs give the mean
+    and Student's interval.
+
+    An estimate is `converged` only if all of these hold:
+
+    - It rests on at least 12 runs, and on 50 independent failures from the top level (`ancestors`).
+    - No shot needed over 200 tries.
+    - Direct sampling agrees within 99.8% limits, at p and on the lowest level with about 30
+      failures. That catches only gross errors.
+    - The single faults that defeat the decoder do not add up to more than the estimate.
+
+    Erasures are drawn as the circuit has them, not as stim's model approximates them. A model is
+    skipped if it has random detectors, or faults of probability 1/2 or more.
+
     Args:
         task: A task's name, or several.
         circuit: In place of a task, paths or `stim.Circuit`s.
@@ -431,6 +455,20 @@ def threshold(
     progress: bool = True,
 ) -> "pd.DataFrame":
     """Finds each decoder's threshold: the physical error rate above which larger sizes do worse.
+
+    Without `p`, it doubles p until the largest size is clearly worse than the smallest. It then
+    bisects, and collects seven rates within 19% of the crossing. The largest size must be better at
+    one p and worse at a higher one, each by three standard errors. One observable's rate stops at
+    1/2, so once all rates pass 0.4 it is enough that the largest size is no longer better.
+
+    - `crossings` gives where each pair of sizes crosses.
+    - `threshold` and `nu` come from fitting the log rate to a cubic in (p−threshold)·L^(1/ν). With
+      under ten points the fit is a parabola.
+    - `misfit` is χ² per degree of freedom. Well above 1, the sizes are too small for that law.
+    - `drift` is the distance from the fitted threshold to the furthest crossing. It needs three
+      sizes.
+
+    The intervals come from a bootstrap over shots, and are widened by the square root of `misfit`.
 
     Args:
         task: A task's name, or several.

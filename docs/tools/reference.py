@@ -5,6 +5,7 @@ import inspect
 import pkgutil
 import re
 import typing
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -26,12 +27,26 @@ _SINKS = {
     "TaskSink": "a task",
     "SuiteSink": "a suite",
 }
+_READERS = {
+    "Any file": "_files.text",
+    "Check matrices": "_files.matrices",
+    "Names of circuits and models": "_files.models",
+    "Shots": "_files.shots",
+    "Checks of recorded shots": "_experiment.recordings",
+    "Folders of experiments": "_files.folders",
+}
 _LONGEST_SIGNATURE = 90
 
 
 def pages() -> dict[Path, str]:
     """Each page of the reference, with the text that it should have."""
-    blocks = {"commands": _commands(), "options": _options(), "api": _api()}
+    blocks = {
+        "commands": _commands(),
+        "options": _options(),
+        "files": _files(),
+        "columns": _columns(),
+        "api": _api(),
+    }
     return {
         _ROOT / f"docs/reference/{name}.md": "\n\n".join([_NOTICE, *filter(None, parts)]) + "\n"
         for name, parts in blocks.items()
@@ -81,6 +96,24 @@ def _options() -> Iterator[str]:
         built_in = [sink[name] for name in sorted(sink) if _is_built_in(sink[name])]
         yield f"## {title}"
         yield _table(["Name", "What it is", "Options"], map(_entry, built_in))
+        if sink in (registry.tasks, registry.noise_models):
+            yield from _details(built_in)
+
+
+def _details(entries: Iterable[Entry]) -> Iterator[str]:
+    """A section for each builder whose docstring has a body. Some serve two names."""
+    names = defaultdict(list)
+    for entry in entries:
+        names[_body(getattr(entry.build, "func", entry.build))].append(entry.name)
+    for body, sharing in names.items():
+        if body:
+            yield f"### {' and '.join(sharing)}"
+            yield body
+
+
+def _body(thing: Any) -> str:
+    """A docstring without its first line."""
+    return (inspect.getdoc(thing) or "").partition("\n\n")[2]
 
 
 def _is_built_in(entry: Entry) -> bool:
@@ -105,6 +138,19 @@ def _choices(annotation: Any) -> list[Any]:
     if typing.get_origin(annotation) is typing.Literal:
         return list(typing.get_args(annotation))
     return [choice for part in typing.get_args(annotation) for choice in _choices(part)]
+
+
+def _files() -> Iterator[str]:
+    yield "# File formats"
+    yield "These are the rules for [your own codes, circuits and shots](../ecosystem.md)."
+    for title, module in _READERS.items():
+        yield f"## {title}"
+        yield _body(pkgutil.resolve_name(f"fccbench.{module}"))
+
+
+def _columns() -> Iterator[str]:
+    yield "# Columns of a result"
+    yield _body(pkgutil.resolve_name("fccbench._statistics.rows"))
 
 
 def _api() -> Iterator[str]:

@@ -3,6 +3,14 @@
 The problem is a small surface code, or the first point of --task, --circuit, --dem or --hx.
 Give the --task, -L and -p of a decoder that is trained for one, and have it decline the others.
 The exit status is 1 if it breaks a rule, or declines every case.
+
+It tries empty batches and up to 434 observables. The answers must be the same on a second call, in
+a new process, in a shuffled batch and for a shot alone.
+
+A single fault is left out of the count if no decoder could be sure of it: it fires nothing, or one
+or two faults with other flips explain its events as well. If there is no time to try all, each kind
+of fault gets an even share. `run` makes the same count in 3% of a row's time (0.15 to 10 seconds),
+except for recorded shots and very slow decoders.
 """
 
 import argparse

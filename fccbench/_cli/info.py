@@ -1,4 +1,13 @@
-"""Give the parameters and distances of a code, a task or a circuit."""
+"""Give the parameters and distances of a code, a task or a circuit.
+
+A distance is proven if the model is a graph, or if an exhaustive search finds nothing smaller.
+Where the search stops early, as it usually does at L=8, the distance is an upper bound. The JSON
+keys are `distance`, `distance_status` and `distance_at_least`, and the same for `fault_distance`.
+
+`data_gates_per_round` and `ancilla_gates_per_round` are the most two-qubit gates on one qubit in a
+round. They are null for a task that marks no rounds. For lattice surgery, it also works out the
+triangle algebra of paper 5.
+"""
 
 import argparse
 import json

@@ -1,6 +1,12 @@
 """Compare the figures of published papers with those measured here.
 
 Each claim gets a verdict: agrees, differs, or too few shots. Shots already in --out are reused.
+
+The profile `standard` allows 20 times the shots. Runs end at counts, never at times, so they repeat
+on any machine. The exit status is 0 whatever the verdicts.
+
+A JSON row has `paper`, `claim`, `source`, `published`, `ours` with its limits, `verdict` and
+`cause`. A row of `reproduce gains` has `measure`, `published`, `standard` and `ratio`.
 """
 
 import argparse

@@ -1,7 +1,15 @@
 """The points of a run on recorded shots: one experiment, or all those under a folder.
 
-Shots are checked against their model first. Those that it cannot give are refused, and those
-whose statistics are far from its own get a warning.
+Recorded shots are checked against their model first. They are refused if the model cannot produce
+one of them. The row gets a warning in each of these cases:
+
+- Beyond chance, the mean detection rate is off by a factor of 1.5, or one detector's by a factor of
+  4.
+- No shot has a flip.
+- The events have under half of the model's correlations.
+- The events fit better in the other bit order.
+
+A file of flips from another run can pass all of these checks.
 """
 
 import contextlib

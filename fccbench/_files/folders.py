@@ -1,8 +1,20 @@
 """Folders of experiments, laid out as published hardware data is.
 
-An experiment is a folder with a model and shots. Its name and its metadata may give its distance,
-rounds, basis and patch, which is where the code lay on the chip. It may also hold the predictions
-of other decoders, and priors that were fitted to the device.
+An experiment is a folder with a model and shots. One that cannot be read is left out with a
+warning.
+
+- The model is `circuit_noisy.stim`. Failing that, it is another circuit that is not
+  `circuit_ideal.stim`, or else a `.dem` file.
+- The shots are `detection_events` with `obs_flips_actual`. Failing that, they are `measurements`,
+  with `sweep_bits` or `sweep` if there is such a file.
+- The distance, rounds, basis and patch (where the code lay on the chip) come from `properties.yml`
+  or `metadata.json`. Failing that, they come from folders named like
+  `surface_code_bX_d5_r07_center_5_5` or `d5_at_q4_7/X/r07`. The rounds in a folder's name count
+  only if the detectors agree.
+- Each file `obs_flips_predicted_by_NAME` or `decoding_results/NAME/obs_flips_predicted` holds
+  another decoder's predictions, and becomes a row called NAME.
+- `--priors supplied` takes the models `pij_*.dem` or `error_model.dem`, which were fitted to the
+  device.
 """
 
 import json

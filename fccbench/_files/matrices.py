@@ -1,7 +1,12 @@
 """Reading a check matrix from a file, whose format is told by what it holds.
 
-The formats are NumPy's and SciPy's, alist, Matrix Market, and rows written out in full. Every
-header is checked before the rest is read, and nothing is unpickled.
+A matrix has a row for each check. It may have up to 10,000 rows, 10,000 columns and a million ones.
+Every header is checked before the rest is read. These are the formats:
+
+- An alist, with either its columns or its rows first.
+- Matrix Market.
+- `.npy` or `.npz`, dense or sparse. One `.npz` file may hold both `hx` and `hz`.
+- Rows of 0 and 1 with no header, such as CSV or JSON.
 """
 
 import io

@@ -1,4 +1,21 @@
-"""Reading a stim circuit or error model, and what a name such as `d=5,p=0.001.stim` says of it."""
+"""Reading a stim circuit or error model, and what a name such as `d=5,p=0.001.stim` says of it.
+
+Files whose names differ only in size and rate form a family, which shares its curves and Λ. The
+fields of a name are separated by commas, semicolons or underscores.
+
+- `d=`, `distance=` or `L=` gives the size, and `p=` or `error_rate=` gives the rate. The `=` may be
+  left out, as in `surface_d3_r9_p0.005`. The fields `q=` and `qubits=` are dropped.
+- `r=` or `rounds=` gives the rounds. Beside `d=5`, `r=15` is kept as `3d`, so that it matches
+  across sizes. For a count that is the same at every size, use another key.
+- `[[72,12,6]]` names the code, and so does `72_12_6` beside `d=6`. Only k must be the same within a
+  family.
+- Other `key=value` fields are parameters, and bare words name the task. If nothing names the task
+  or the code, each folder is a family.
+
+Different data are always different points. Files of the same name are told apart by the parameter
+`folder` or `file`, so the store keeps their full paths. If a file changes, its old results stay and
+are marked `earlier`.
+"""
 
 import contextlib
 import re

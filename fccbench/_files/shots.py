@@ -1,6 +1,17 @@
 """Reading a file of shots in stim's formats, NumPy's or CSV, a block of shots at a time.
 
-Each format has a reader, which yields blocks as bool (shots, width).
+The formats are stim's `01`, `b8`, `r8`, `ptb64`, `hits` and `dets`, and also `csv`, `npy` and `npz`
+with a row for each shot. An array holds 0 and 1, or bytes packed with `bitorder="little"`. One
+`.npz` file may hold both `events` and `flips`. Each file is read once and packed under `TMPDIR`, so
+it may be a pipe, or larger than memory.
+
+A file is refused if it does not fit the model's width or the other file's length. But stim's
+formats have no header, so these mistakes cannot be seen:
+
+- In `b8` and `ptb64`, shots of another width that happens to fit.
+- In `ptb64`, shots that were added to fill the last group of 64.
+- In `hits` and `dets`, shots that are too narrow.
+- In `hits`, a stray blank line, which is read as a shot with no events.
 """
 
 import codecs

@@ -1,4 +1,9 @@
-"""Opening a user's file however it was saved: gzipped or not, as text or as a NumPy array."""
+"""Opening a user's file however it was saved: gzipped or not, as text or as a NumPy array.
+
+Any file may be gzipped. A large one that unpacks to over 500 times its size is refused. Text may be
+UTF-8, UTF-16 or UTF-32, with any line ending, but UTF-32 needs a byte-order mark. Comments may be
+in any code page, but tags must be Unicode. NumPy files that hold pickles are refused.
+"""
 
 import codecs
 import contextlib

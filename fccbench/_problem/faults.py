@@ -287,6 +287,10 @@ def max_faults() -> int:
 def check_size(L: int, faults: Callable[[int], float]) -> None:
     """Refuses a size whose model would not fit in memory. Call it before building anything.
 
+    Any model is refused if it has over 3 million error mechanisms, which take about 2 GB. So is one
+    with over a million detectors or qubits, 30 million operations or 100,000 observables.
+    `FCCBENCH_MAX_FAULTS` sets the first limit, and all but the last scale with it.
+
     Args:
         L: The size asked for.
         faults: From a size to an estimate of its number of error mechanisms. It grows with L.

@@ -78,6 +78,21 @@ def detector_coordinates(
 class Labels:
     """What each detector is. Get them from `Problem.labels`.
 
+    A circuit carries its labels in coordinates that `fccbench.detector_coordinates` writes. A flag
+    has the basis of the checks that see the errors which it warns of. Without such coordinates, the
+    labels are inferred:
+
+    - Bases come from what a lone X or Z after each gate fires. In a model without a circuit, two
+      detectors share a basis if a fault fires both and is not the sum of two smaller faults. Where
+      the bases mix, `Problem.basis_part` keeps the whole model and the row says so. Keeping one
+      basis thus never lowers the fault distance.
+    - Heralds are the detectors that read only heralded noise, on a qubit with no two-qubit gate.
+      Without a circuit, we guess which detectors report erasures: those whose faults differ only by
+      the Paulis of one erasure. A check at a code's corner can look the same, so we accept the
+      guess only if those erasures touch each check twice on average.
+    - Rounds come from the coordinate that rises with each round, or else from the order of the
+      measurements. Failing both, they are 0.
+
     Attributes:
         position: float (detectors, 3).
         round: int (detectors,). All are 0 if a bare model has no coordinate that counts time.

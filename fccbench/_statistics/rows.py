@@ -1,6 +1,94 @@
 """The leaderboard as plain rows, from which every table, page and file is made.
 
-A row is a dict with the keys of the JSON output. A board is the records of one point and seed.
+A row is a dict with the keys of the JSON output, which are also the columns of a DataFrame and of
+CSV. A board is the rows of one point and seed. The 95% limits of a key `x` are `x_low` and
+`x_high`. A skipped or failed row has null rates. The keys below are those whose names do not
+explain them.
+
+## Rates
+
+- `ler`: the share of shots with any observable wrong.
+- `per_logical`: the mean error rate of one observable, with a beta interval that counts shots as
+  the independent trials.
+- `per_round`: the chance q of a flip in each round, where 1−2·`per_logical` = (1−2q)^rounds.
+- `lambda`: Λ, from the size `lambda_from` to this one, with Fieller's interval. It is given only
+  between rows that differ in nothing but size, on tasks whose distance grows with L.
+- `lambda_per_round`: the same for `per_round`. Only memories have it, since an operation is done
+  once however long it takes.
+- `lambda_fit`: Λ from a quasi-Poisson fit of `per_logical` = C/Λ^(L/2) to all sizes. Its interval
+  widens when the rates stray from that law.
+- `coding_gain`: for a code of constant distance, the error rate of k bare qubits under the same
+  errors, divided by `ler`.
+- `groups`: the rates and Λ of each group of observables. CSV names them like `group_NAME_ler`.
+- `lagging_group`, `lagging_group_fit`: a group whose whole interval for Λ is under the row's Λ.
+- `single_faults_missed`, `single_faults_tried`: how many faults defeat the decoder even alone, and
+  how many were tried.
+- `decay_per_round`, `decay_lambda`: a device's error per round and its Λ, fitted over recorded
+  memories of several lengths.
+
+## Places
+
+- `place_best`, `place_worst`: the range of places that tables show. Rows in windows have a table
+  and places of their own. A row with no firm rival has no place.
+- `rank_best`, `rank_worst`: the same range among all rows, in windows or not.
+- `beats`, `beaten_by`, `tied_with`: the other rows, by what the paired tests show. If A beats B and
+  B beats C, then A beats C.
+- `rank`: the order of the rows in JSON. Winners come before losers, and otherwise the lowest 99.9%
+  upper limit comes first. A row shares the rank above only if it is not shown to be worse and has
+  as many shots, so stopping early never helps.
+- `leader`, `leader_ratio`: an unbeaten row with many shots, and this row's failures over the
+  leader's on the shots that both decoded. Tables order tied rows by that ratio.
+- `provisional`, `shots_needed`: whether the row has too few shots for a place, and how many would
+  make it firm. A firm row has at least 100 shots. It also has 20 failures, or 10,000 shots, or half
+  the shots of the best firm row, or enough for that row to fail 20 times at the highest rate that
+  its interval allows. Provisional rows take no part in the firm rows' ranges, and their own ranges
+  get 0.1% of the board's 5% chance of error.
+- `pareto`: whether the row is on the front of accuracy against time, among the firm rows of its
+  processor. It drops off if another is faster and not shown to be less accurate, or is more
+  accurate and not slower. Faster means that the intervals do not overlap. A row that beats no
+  other, in accuracy or in time, is not on the front.
+
+## Time
+
+- `us_per_shot`: the mean time of decoding in batches. Its interval is Student's, over eight
+  stretches of the row. A machine's speed drifts, so 10% is added in quadrature, or 30% for a row
+  that took under a second.
+- `latency_median_us`, `latency_p99_us`, `latency_max_us`: the time of a call with one shot. The
+  percentile means little under 100 `latency_calls`.
+- `setup_s`: the time to build the decoder. It includes the views of `Problem` that it uses, and any
+  imports beyond its `libraries`.
+- `cpu_us_per_shot`, `cores`: the processor time of the decoder and its children, and that time
+  divided by `us_per_shot`.
+- `ranked_us_per_shot`: the time that tables and figures use. It is the processor time above 1.25
+  cores, and null for a decoder with a `device`.
+- `converted_us_per_shot`: a rough time on the processor `converted_to`, scaled as matching's time
+  is between the two processors.
+
+## Confidence
+
+- `gap`: `decoder` if the gaps are the decoder's own, or `events` if the shots with the most events
+  count as the most doubtful.
+- `postselection`: the rate after dropping the 0.1%, 1%, 5%, 10% and 25% of shots with the least
+  gap. Gaps are kept in bins at most 0.4% wide, and a cut inside a bin drops its failures in
+  proportion.
+- `expected_errors`: the failures that the gaps predict.
+- `calibration`: the predicted and the seen rate, in bands of 5 decibels. A nat is 4.343 decibels.
+- `gap_counts`: the right (`C12`) and wrong (`E12`) shots at each whole decibel. sinter's CSV has
+  them as custom counts.
+- `gap_us_per_shot`: the time of the pass that finds the gaps.
+
+## Windows
+
+- `window`, `window_commit`, `window_buffer`: the window's name and its two lengths.
+- `window_ratio`: the failures over those of the whole-shot row, on the same shots.
+- `window_median_us`, `window_p99_us`, `window_max_us`: the time for one window of one shot, over
+  `window_calls` calls. `us_per_shot` is still timed in batches, and includes carrying faults from
+  one window to the next.
+- `us_per_round`, `keeps_up`: the windows' time spread over the rounds, and whether that is under
+  the round time.
+- `reaction_us`, `reaction_p99_us`: the time from a round's arrival until it is final. They are null
+  for a decoder that falls behind.
+- `reaction_one_shot_us`: the same for a shot that starts with no backlog.
 """
 
 import json

@@ -13,7 +13,10 @@ Channel = Literal["independent", "depolarising"]
 
 
 def capacity(circuit: stim.Circuit, p: float, *, channel: Channel = "independent") -> stim.Circuit:
-    """Errors at p on the data, once, with perfect measurement."""
+    """Errors at p on the data, once, with perfect measurement.
+
+    By default, X and Z flip independently, each at p.
+    """
     rewriting.check_rate(p, "capacity")
     operations = rewriting.read_operations(circuit)
     if (rounds := rewriting.count_rounds(operations, "capacity")) > 1:

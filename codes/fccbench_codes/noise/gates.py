@@ -16,14 +16,25 @@ _UNBIASED = 0.5
 def circuit_noise(
     circuit: stim.Circuit, p: float, *, idle: float = 1.0, coupler: float = 1.0
 ) -> stim.Circuit:
-    """Gates depolarised, resets and measurements flipped at p; data idle at idle·p a round."""
+    """Gates depolarised, resets and measurements flipped at p; data idle at idle·p a round.
+
+    Qubits depolarise at p after each gate. They flip at p after each reset and before each
+    measurement. The data depolarise at idle·p before each round.
+
+    `coupler` multiplies p for each gate between sheets: all three of a triangle, the links of a cat
+    state that join two sheets, and the transversal CNOTs. coupler·p is at most 0.5.
+    """
     return _apply(circuit, p, idle, _UNBIASED, coupler, "circuit")
 
 
 def biased(
     circuit: stim.Circuit, p: float, *, idle: float = 1.0, eta: float = 10.0, coupler: float = 1.0
 ) -> stim.Circuit:
-    """Circuit noise in which Z is eta times as likely as X and Y together."""
+    """Circuit noise in which Z is eta times as likely as X and Y together.
+
+    An error made only of Z is 2·eta times as likely as any other error, and the total is as in
+    `circuit`. So `eta=0.5` has no bias.
+    """
     if eta < _UNBIASED:
         raise fccbench.InputError(f"eta={eta} is no Z bias: use 0.5, which is none, or more")
     return _apply(circuit, p, idle, eta, coupler, "biased")

@@ -37,7 +37,8 @@ def soft_readout(
 ) -> stim.Circuit:
     """Circuit noise with analog readings, wrong at readout·p. Each one's size is a signal.
 
-    It follows Pattison et al., arXiv:2107.13589.
+    It follows Pattison et al., arXiv:2107.13589. Each measurement's flip is replaced by a normal
+    reading about ±1. The signal is 64 times the size of that reading, rounded down to at most 255.
     """
     operations, plain = gates.circuit_rule(circuit, p, "soft-readout", idle=idle, coupler=coupler)
     if not (readout >= 0 and readout * p < 0.5):

@@ -22,13 +22,23 @@ class _Rates:
 
 
 def uniform(circuit: stim.Circuit, p: float, *, coupler: float = 1.0) -> stim.Circuit:
-    """Every operation fails at p, and so does every tick of waiting."""
+    """Every operation fails at p, and so does every tick of waiting.
+
+    In each `TICK`, gates, waiting qubits and qubits just measured depolarise at p. Resets and
+    results flip at p.
+    """
     rates = _Rates(one_qubit=1, reset=1, measurement=1, slow_tick=0)
     return _apply(circuit, p, coupler, "uniform", rates)
 
 
 def si1000(circuit: stim.Circuit, p: float, *, coupler: float = 1.0) -> stim.Circuit:
-    """Superconducting-inspired: slow, noisy measurement and good one-qubit gates."""
+    """Superconducting-inspired: slow, noisy measurement and good one-qubit gates.
+
+    It follows Gidney et al., arXiv:2108.10457, and acts in each `TICK`. Two-qubit gates and qubits
+    just measured depolarise at p, and one-qubit gates and waiting qubits at p/10. Resets flip at 2p
+    and results at 5p, so p is at most 0.1. A waiting qubit takes 2p more while others are reset or
+    measured.
+    """
     rates = _Rates(one_qubit=0.1, reset=2, measurement=5, slow_tick=2)
     return _apply(circuit, p, coupler, "si1000", rates)
 

@@ -17,7 +17,7 @@ Row = dict[str, Any]
 
 @dataclass(frozen=True, kw_only=True)
 class Bench:
-    """The settings that all the runs share. Whatever is in `out` already is not decoded again."""
+    """The settings that all the runs share. A row that is in `out` already is reused."""
 
     effort: int
     seed: int

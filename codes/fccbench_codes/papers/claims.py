@@ -1,4 +1,11 @@
-"""A claim holds a published figure beside ours, and its verdict follows from the two."""
+"""A claim holds a published figure beside ours, and its verdict follows from the two.
+
+A sampled figure differs if the two are further apart than half the paper's last printed digit, plus
+both margins in quadrature. The paper's margin comes from its shots, or from its ± taken as one
+standard error. Otherwise the figure agrees if our interval is within a factor of 2 (1.1 for a
+threshold), or is no wider than the paper's. Failing that, it has too few shots. A claim of a
+direction, such as "over 1", must be shown at the same level as a difference.
+"""
 
 import math
 from collections.abc import Sequence

@@ -25,7 +25,18 @@ def cnot(
     spectators: bool = False,
     noise: str | None = None,
 ) -> fccbench.Experiment:
-    """A CNOT from sheet xz to sheet xy, by two merges with an ancilla in sheet yz."""
+    """A CNOT from sheet xz to sheet xy, by two merges with an ancilla in sheet yz.
+
+    The control C is the layer y=0 of xz, the target T is z=0 of xy, and the ancilla A is x=0 of yz.
+    A is prepared in X, merged with C by ZZ along z and with T by XX along y, and read in Z. With m
+    for a merge's outcome, the groups are these:
+
+    - In basis Z, `control` is Z(C), and `target` is Z(T)·Z(A)·m(ZZ).
+    - In basis X, `control` is X(C)·m(XX), and `target` is X(T).
+
+    `protocol=published` is rebuilt from the outline in paper 5, and has no idle noise. Its broken
+    checks have no detectors across a merge, so its fault distance is 1.
+    """
     check_torus(L)
     zz, xx = Seam("Z", "z", L), Seam("X", "y", L)
     control, ancilla = zz.joined

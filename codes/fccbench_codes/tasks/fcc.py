@@ -27,7 +27,15 @@ _HOOK_COST = 2  # a weight-12 check's faults flip many observables each
 def fcc_capacity(
     L: int, *, basis: Literal["both", "Z", "X"] = "both", protocol: Protocol = "standard"
 ) -> fccbench.Experiment:
-    """The weight-12 code with perfect measurement, scoring X and Z errors together."""
+    """The weight-12 code with perfect measurement, scoring X and Z errors together.
+
+    It has 2k observables, unless `basis` picks one kind. They are Pauli operators that are compared
+    across the noise, not measurement records. `capacity` is the only built-in noise that it takes.
+
+    A per-logical rate depends on the choice of logicals. We grow two breadth-first spanning trees,
+    one of vertices and one of octahedra. Each edge in neither tree closes a cycle in both, and
+    those cycles are the logicals.
+    """
     check_fcc_fits(L)
     layout = fcc_layout(L)
     scored = [each for each in BASES if basis in (each, "both")]
@@ -60,7 +68,13 @@ def fcc_memory(
     order: Literal["distinct", "index"] = "distinct",
     noise: str | None = None,
 ) -> fccbench.Experiment:
-    """The weight-12 code at circuit level for 3 rounds, with a flag qubit on each check."""
+    """The weight-12 code at circuit level for 3 rounds, with a flag qubit on each check.
+
+    The flag (Chao and Reichardt, arXiv:1705.02329) is coupled after the check's first data gate and
+    before its last. In the default gate order, each hook error has its own syndrome. `order=index`
+    takes the edges sorted by their ends. That, or `flags=false`, costs one unit of fault distance
+    at L=4. `protocol=published` is refused, as no paper runs this circuit.
+    """
     refuse_published(protocol, "no paper runs this circuit")
     rounds = memory_rounds(rounds, noise, 3)
     check_fcc_fits(L)

@@ -36,7 +36,22 @@ def fcc_flags(
     p: float = 0.0,
     noise: str | None = None,
 ) -> fccbench.Experiment:
-    """A bit-flip memory in the weight-12 code, with R rounds of flags on its triangles."""
+    """A bit-flip memory in the weight-12 code, with R rounds of flags on its triangles.
+
+    Each of the `rounds` measures the vertex checks, and every `period`-th adds `R` rounds of flags.
+    The final readout is perfect. It adds detectors for the vertex checks, but not for the flags.
+
+    - The default noise is `phenomenological` with `hook=0.1`, so each flag gate leaves an X at
+      p/10.
+    - `period=adaptive` is paper 3's 1/(4L³p³), rounded down. If that exceeds `rounds`, no flag is
+      measured.
+    - `flags=double` gives each triangle two flags, in opposite gate order.
+    - Flags are read by CNOTs, which differ from the paper's CZs only under `biased` noise.
+    - `protocol=published` is refused, as the paper's measure is not a logical error rate.
+
+    Flags on three edges of a tetrahedron would commute with the X checks, but would leave only
+    three logical qubits.
+    """
     refuse_published(protocol, "the paper's failure measure is not a logical error rate")
     if basis == "X":
         raise fccbench.InputError(

@@ -27,7 +27,12 @@ Layers = Iterable[Iterable[tuple[str, int, int]]]  # of gates: a basis, a row an
 
 
 def memory_task(build_code: Callable[..., fccbench.CssCode]) -> Callable[..., fccbench.Experiment]:
-    """The task for a code. It takes the code's options beside its own."""
+    """The task for a code. It takes the code's options beside its own.
+
+    Without a schedule of the code's own, the gates follow an edge colouring, Z checks first.
+    `schedule=serial` takes each check's qubits in order. On the code [[72, 12, 6]], its own
+    schedule takes 7 layers, the colouring 12 and the serial order 22.
+    """
     code_options = {each.name: each for each in _options_of(build_code)}
 
     def task(

@@ -25,7 +25,16 @@ def _toric(
     rounds: int | None = None,
     noise: str | None = None,
 ) -> fccbench.Experiment:
-    """One sheet, or several that take turns on shared ancillas, for L rounds."""
+    """One sheet, or several that take turns on shared ancillas, for L rounds.
+
+    The logicals of a layer are its straight lines. With three sheets, `idle` is 2 by default, as
+    the data wait for the other sheets' turns.
+
+    `protocol=published` follows paper 4. Each check takes its edges sorted by their ends, and all
+    take their first before any takes its second. That makes the fault distance L/2. The data are
+    prepared and read perfectly, only the scored basis has detectors, and one sheet alone has no
+    idle noise.
+    """
     check_torus(L)
     check_volume(L, noise, lambda size: len(sheets) * size**3 * memory_rounds(rounds, noise, size))
     rounds = memory_rounds(rounds, noise, L)
@@ -65,7 +74,10 @@ def planar_memory(
     patch: Patch = "L",
     noise: str | None = None,
 ) -> fccbench.Experiment:
-    """One planar sheet, which is L surface patches, for L rounds."""
+    """One planar sheet, which is L surface patches, for L rounds.
+
+    `protocol=published` follows paper 2, with the same circuit as in `surface-memory`.
+    """
     distance = patch_distance(L, patch)
     check_volume(L, noise, lambda size: size**3 * memory_rounds(rounds, noise, size))
     count = memory_rounds(rounds, noise, L)
@@ -80,7 +92,11 @@ def surface_memory(
     rounds: int | None = None,
     noise: str | None = None,
 ) -> fccbench.Experiment:
-    """The baseline: one rotated surface code of distance L, for L rounds."""
+    """The baseline: one rotated surface code of distance L, for L rounds.
+
+    `protocol=published` is stim's generated circuit, as in paper 2. It has detectors in both bases
+    and no idle noise, and its capacity noise is depolarising.
+    """
     patch = Layer("xy", 0, patch_distance(L), planar=True)
     check_volume(L, noise, lambda size: size**2 * memory_rounds(rounds, noise, size))
     return _planar([patch], basis, protocol, memory_rounds(rounds, noise, L), noise)

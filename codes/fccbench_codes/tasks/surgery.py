@@ -28,7 +28,30 @@ def _toric(
     spectators: bool = False,
     noise: str | None = None,
 ) -> fccbench.Experiment:
-    """A ZZ or XX measurement between two sheets, with the seam's triangles in basis `measured`."""
+    """A ZZ or XX measurement between two sheets, with the seam's triangles in basis `measured`.
+
+    The seam is L triangles along z. Triangle i acts on (1, 1, 2j) in xy, (1, 0, 2i+1) in xz and (0,
+    1, 2i+1) in yz, where j is i rounded up to an odd number. The merge lasts `merge_rounds`, with
+    `rounds` plain rounds before and after it, and both default to L. The task holds the two joined
+    layers and the odd xy layers. `spectators=true` adds the rest. `capacity` noise is refused.
+
+    To measure a product of broken checks, their ancillas start in a cat state. One is reset to 0
+    and the others to +, and a noisy CNOT goes from each of the others to the first. Each ancilla's
+    result is then random, but the product repeats from round to round, and so has a detector. With
+    `broken=joined`, an ancilla has up to seven gates in a round.
+
+    With `broken=alternating`, rounds 0, 2, 4… of the merge leave the broken checks unmeasured. The
+    others measure the products, and leave out the other basis's checks that touch a triangle. The
+    cat states grow along a chain, so an ancilla has at most six gates.
+
+    The detectors of kind `seam` are the triangles, and the products of an xy and an xz check.
+    Without them, each error on one qubit is an edge in each basis, and a diagonal hook is two. Only
+    a check that lies within one sheet has a `sheet` label.
+
+    `protocol=published` follows paper 5, with each check's edges sorted by their ends. It has no
+    checks on the bridges and no idle noise, and measures the broken checks one by one. It has
+    detectors only in the triangles' basis, and scores only the final joint logical.
+    """
     check_torus(L)
     seam = Seam(measured, "z", L)
     stage = Stage(L, [seam], basis, protocol, rounds, merge_rounds, spectators, noise, broken)
@@ -51,7 +74,16 @@ def surgery_zz_planar(
     patch: Patch = "L-1",
     noise: str | None = None,
 ) -> fccbench.Experiment:
-    """A ZZ measurement between two planar patches, along the boundary where they meet."""
+    """A ZZ measurement between two planar patches, along the boundary where they meet.
+
+    This construction is our own. The patches have distance `patch` and meet along z, and each
+    bridge is a corner of an xy patch. A corner lies in one X check, so the broken checks come in
+    pairs and threes. At an odd distance the last triangle has no partner, and so no bridge.
+
+    A data qubit has at most four gates a round even with `broken=joined`. So `broken=alternating`
+    leaves no other check out, and its ancillas have five gates. `protocol=published` follows the
+    recipe of the toric merge, and is not paper 5's own planar circuit.
+    """
     seam = Seam("Z", "z", patch_distance(L, patch), planar=True)
     stage = Stage(L, [seam], basis, protocol, rounds, merge_rounds, spectators, noise, broken)
     return _surgery(stage)

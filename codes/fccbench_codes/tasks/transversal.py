@@ -23,7 +23,13 @@ def transversal_cnot(
     gates: int | None = None,
     noise: str | None = None,
 ) -> fccbench.Experiment:
-    """L transversal CNOTs between sheets xy and xz, with a round after each."""
+    """L transversal CNOTs between sheets xy and xz, with a round after each.
+
+    After one plain round come `gates` layers of CNOTs, in alternate directions. A data qubit thus
+    has five gates a round. Every line is scored, in the groups `xy` and `xz`. Across a layer of
+    CNOTs, the control's X checks and the target's Z checks are compared with the product of both
+    sheets' checks. `protocol=published` is refused, as no paper runs this circuit.
+    """
     refuse_published(protocol, "no paper runs this circuit")
     check_torus(L)
     count = count_of("gates", gates, L)
