@@ -35,9 +35,9 @@ nav:
       - File formats: docs/reference/files.md
       - Columns: docs/reference/columns.md
       - Python API: docs/reference/api.md
-      - docs/tasks.md
       - docs/baselines.md
   - Explanations:
+      - docs/tasks.md
       - docs/statistics.md
       - docs/decoders.md
       - docs/papers.md

@@ -154,6 +154,10 @@ def run(
     Name the problems by one of `task`, `suite`, `circuit` or `dem`, `hx` with `hz`, and
     `recorded`. A row stops at the first of `shots`, `max_errors` and `budget` that it reaches.
 
+    A slow decoder gets a batch in several calls, each aimed at an eighth of `timeout`. Time spent
+    suspended does not count towards a limit. Nor does Numba's compiling, if the plugin imports
+    Numba at its top. Memory is checked against `max_memory` every 50 ms.
+
     Args:
         task: A task's name, as `fccbench list` shows it, or several.
         suite: A suite's name, such as `"core"`. It runs the decoders named, or else your own, and

@@ -35,12 +35,17 @@ class Decoder(Protocol):
         decode_packed: As `decode`, from uint8 (shots, ceil(detectors / 8)) to uint8 (shots,
             ceil(observables / 8)), with little-endian bits. The runner prefers it.
         decode_with_gap: For `--confidence`. As `decode`, but it returns the predictions and float
-            (shots,): the log odds, in nats, that the whole of each is right.
+            (shots,): the log odds, in nats, that the whole of each is right. The predictions must
+            be those of `decode`. A gap may be infinite, but not NaN. Raise `Decline` on a problem
+            for which there is no gap.
         decode_faults: For windows. From the events to the faults found, as 0 and 1 in (shots,
-            faults), dense or sparse.
+            faults), dense or sparse. They must explain the events of both bases. Without this
+            method, a window has an extra observable for each later detector that its committed
+            faults can fire.
         notes: A list of text, which is shown with its result.
         batch_size: The number of shots that every call must have. Longer batches are cut, and
-            shorter ones are padded with zeros.
+            shorter ones are padded with zeros. Without it, a decoder that is slow at each new
+            length of batch gets an untimed call first, and a note.
         device: What it runs on if not the processor, such as `"cuda"`. It then gets one worker,
             and its time is shown but not ranked.
 

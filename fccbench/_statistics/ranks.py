@@ -309,8 +309,9 @@ def pareto_front(table: Sequence[Standing]) -> set[Record]:
     """The firm rows that no other on their processor dominates, and that dominate some other.
 
     A row is dominated by one that is clearly faster and not shown to be less accurate, or that is
-    more accurate and not clearly slower. A tie with a higher row on twice the shots counts as
-    that, so that stopping early earns no mark. A lone row, or a pair of twins, dominates nobody.
+    more accurate and not clearly slower. If a row ties with a higher one but has at most half its
+    shots, we treat it as less accurate, so that stopping early earns no mark. A lone row, or a
+    pair of twins, dominates nobody.
 
     Ties do not chain: a may tie with b and b with c, while c is more accurate than a. So a row
     joins the front if it beats a row on it, and only ties with rows off it kept it out.

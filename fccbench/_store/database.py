@@ -18,6 +18,10 @@ FORMAT_VERSION = 3
 _APPLICATION_ID = int.from_bytes(b"FCCB")
 _LOCK_WAIT_S = 120
 
+# `points` and `models` hold each problem and its circuit, `decoders` each version, and `origins`
+# each processor and command. `rows` holds a decoder on a point and seed, and the tables with a
+# `row` column add what was measured of it. `batches` holds the digests of shots. `pieces` holds
+# which shots failed, on which observables, and the time on the clock and on the processor.
 # `info` columns hold the classes of _records.py as JSON. A row's pieces leave no gap from shot 0.
 # A model's text is compressed with zlib; there is none for recorded shots.
 _SCHEMA = """

@@ -34,8 +34,9 @@ def cnot(
     - In basis Z, `control` is Z(C), and `target` is Z(T)·Z(A)·m(ZZ).
     - In basis X, `control` is X(C)·m(XX), and `target` is X(T).
 
-    `protocol=published` is rebuilt from the outline in paper 5, and has no idle noise. Its broken
-    checks have no detectors across a merge, so its fault distance is 1.
+    `protocol=published` is rebuilt from the outline in paper 5, out of the published merges of
+    `surgery-zz` and `surgery-xx`. Its broken checks have no detectors across a merge, so its fault
+    distance is 1.
     """
     check_torus(L)
     zz, xx = Seam("Z", "z", L), Seam("X", "y", L)

@@ -30,10 +30,14 @@ def _toric(
 ) -> fccbench.Experiment:
     """A ZZ or XX measurement between two sheets, with the seam's triangles in basis `measured`.
 
-    The seam is L triangles along z. Triangle i acts on (1, 1, 2j) in xy, (1, 0, 2i+1) in xz and (0,
-    1, 2i+1) in yz, where j is i rounded up to an odd number. The merge lasts `merge_rounds`, with
-    `rounds` plain rounds before and after it, and both default to L. The task holds the two joined
-    layers and the odd xy layers. `spectators=true` adds the rest. `capacity` noise is refused.
+    Circuits use doubled coordinates, in which a qubit's two odd coordinates name its sheet, and the
+    third, halved, is its layer. The seam is L triangles along z, which break 3L checks. Triangle i
+    acts on (1, 1, 2j) in xy, (1, 0, 2i+1) in xz and (0, 1, 2i+1) in yz, where j is i rounded up to
+    an odd number.
+
+    The merge lasts `merge_rounds`, with `rounds` plain rounds before and after it, and both default
+    to L. The task holds the two joined layers and the odd xy layers. `spectators=true` adds the
+    rest. `capacity` noise is refused.
 
     To measure a product of broken checks, their ancillas start in a cat state. One is reset to 0
     and the others to +, and a noisy CNOT goes from each of the others to the first. Each ancilla's
