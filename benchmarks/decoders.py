@@ -66,8 +66,8 @@ ROWS = {
     "flags": _task("flag-aware", 400_000, [NORMAL, PREVIOUS], "fcc-flags", L=6, p=0.005),
     "flagged-memory": _task("flag-aware", 100_000, [NORMAL, PREVIOUS], "fcc-memory", L=4, p=0.001),
     "bp-osd": _task("bp-osd-fast", 10_000, ["bp-osd"], "surgery-zz", L=4, p=0.002),
-    "belief-merge": _task(BELIEF, 10_000, ["belief-matching"], "surgery-zz", L=4, p=0.003),
-    "belief-memory": _task(BELIEF, 20_000, ["belief-matching"], "surface-memory", L=5, p=0.006),
+    "belief-merge": _task(BELIEF, 2_000, ["belief-matching"], "surgery-zz", L=4, p=0.004),
+    "belief-memory": _task(BELIEF, 10_000, ["belief-matching"], "surface-memory", L=5, p=0.008),
     "greedy": _task("greedy", 200_000, ["mwpm"], "sheet-memory", L=6, p=0.001),
 }
 
