@@ -1,15 +1,21 @@
 # Each target does its own set-up in .venv. ARGS goes to the command, as in: make run ARGS="-L 4"
 PYTHON ?= python3
 BIN := .venv/bin
-# relay-bp has a wheel for Python 3.11 alone. Elsewhere it needs Rust, so its tests are skipped.
-EXTRAS := chromobius,dask,mwpf,tesseract,test
-ifneq ($(findstring 3.11.,$(shell $(PYTHON) --version)),)
+# mwpf and relay-bp need Rust where they have no wheel. There they are left out, with their tests.
+PLATFORM := $(shell $(PYTHON) -c "import platform as p; print(p.system(), p.machine(), p.python_version())")
+EXTRAS := chromobius,dask,tesseract,test
+ifneq ($(findstring Darwin,$(PLATFORM))$(findstring Linux x86_64,$(PLATFORM)),)
+EXTRAS := $(EXTRAS),mwpf
+endif
+ifneq ($(findstring Linux x86_64 3.11.,$(PLATFORM)),)
 EXTRAS := $(EXTRAS),relay-bp
 endif
 
 .PHONY: run test lint docs reference release-check test-versions test-lowest test-newest
 
+# The standard board needs no decoding, so it comes first.
 run: .venv/has-core
+	$(BIN)/fccbench leaderboard --suite core
 	$(BIN)/fccbench run --task surgery-zz $(ARGS)
 
 test: .venv/has-all

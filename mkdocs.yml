@@ -16,6 +16,7 @@ validation:
 
 nav:
   - Home: README.md
+  - docs/installing.md
   - docs/study.md
   - Guides:
       - docs/suite.md
