@@ -1,15 +1,22 @@
 """Numba compilation with a cache that is safe to rely on."""
 
+import contextlib
 import functools
 import hashlib
 import inspect
 import os
 import sys
-from collections.abc import Callable
+import threading
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
+
+WAITING = "fccbench:waiting"  # a Numba event, while another process compiles what this one needs
+_POLL_S = 0.05
+_MOST_WAIT_S = 120.0  # that process may have been suspended
 
 
 def jit(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
@@ -19,7 +26,8 @@ def jit(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
     function that it calls from another file is edited. This compiles afresh in the first case,
     and notices an edit to any Python file of the function's top-level package. For a file in no
     package, it watches the files and packages beside it. It also notices new values of the
-    globals that Numba freezes into the code, such as weights read from a file.
+    globals that Numba freezes into the code, such as weights read from a file. Of processes
+    that need the function at the same time, one compiles it and the others load its result.
 
     Args:
         function: The function to compile, on its first call with each set of types.
@@ -54,9 +62,62 @@ def jit(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
     index = compiled._cache._cache_file
     index._source_stamp = _source_digest(function)
     index._load_index = functools.partial(_or_empty, index._load_index)
+    index._save_index = functools.partial(_save_without_stale_code, index, index._save_index)
+    index.save = functools.partial(_save_if_possible, index.save)
     key = compiled._cache._index_key
     compiled._cache._index_key = lambda *given: (key(*given), _frozen_digest(function))
+    _take_turns(compiled, f"{index._index_path}.lock")
     return compiled
+
+
+def _take_turns(compiled: Any, lock_path: str) -> None:
+    """Has a process that misses the cache take a lock, and look again, before it compiles."""
+    plain_load = compiled._cache.load_overload
+    plain_compile = compiled.compile
+    compiling = threading.local()
+
+    def load(*given: Any) -> Any:
+        if (found := plain_load(*given)) is not None:
+            return found
+        compiling.held[-1].enter_context(_locked(lock_path))
+        return plain_load(*given)
+
+    def compile_and_unlock(signature: Any) -> Any:
+        held = vars(compiling).setdefault("held", [])  # a list, since a function may call itself
+        held.append(contextlib.ExitStack())
+        try:
+            return plain_compile(signature)
+        finally:
+            held.pop().close()
+
+    compiled._cache.load_overload = load
+    compiled.compile = compile_and_unlock
+
+
+@contextlib.contextmanager
+def _locked(path: str) -> Iterator[None]:
+    """Holds a lock that ends with this process. Where the disk has no locks, it holds none."""
+    from numba.core import event
+
+    with contextlib.ExitStack() as opened:
+        with contextlib.suppress(OSError, ImportError):
+            file = opened.enter_context(open(path, "ab"))
+            if not _try_lock(file):
+                deadline = time.monotonic() + _MOST_WAIT_S
+                with event.trigger_event(WAITING):
+                    while not _try_lock(file) and time.monotonic() < deadline:
+                        time.sleep(_POLL_S)
+        yield
+
+
+def _try_lock(file: BinaryIO) -> bool:
+    import fcntl
+
+    try:
+        fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    return True
 
 
 def _frozen_digest(function: Callable[..., Any]) -> str:
@@ -89,6 +150,21 @@ def _or_empty(load_index: Callable[[], dict[Any, Any]]) -> dict[Any, Any]:
         return load_index()
     except Exception:
         return {}
+
+
+def _save_without_stale_code(
+    index: Any, save_index: Callable[[dict[Any, str]], None], names: dict[Any, str]
+) -> None:
+    """Numba names its new entry's file before it writes it, and older code may have that name."""
+    for newest in list(names.values())[-1:]:
+        Path(index._data_path(newest)).unlink(missing_ok=True)
+    save_index(names)
+
+
+def _save_if_possible(save: Callable[..., None], *entry: Any) -> None:
+    """A full disk costs the next process its time to compile, and this one nothing."""
+    with contextlib.suppress(OSError):
+        save(*entry)
 
 
 def _source_digest(function: Callable[..., Any]) -> str:

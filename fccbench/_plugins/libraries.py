@@ -19,7 +19,7 @@ _SYSTEM = (
 )
 _OF_AN_ENVIRONMENT = ("bin", "lib", "lib64", "libexec", "share", "include", "etc", "ssl", "DLLs")
 _CACHE = re.compile(
-    r"\.(pyc|nbi|nbc)$|/pyvenv\.cfg$|\.(dist|egg)-info/"
+    r"\.(pyc|nbi|nbi\.lock|nbc)$|/pyvenv\.cfg$|\.(dist|egg)-info/"
     r"|/(__pycache__|\.git|\.nv|\.triton|\.cupy|\.?ccache|torchinductor_[^/]*)/"
     r"|/\.(cache|config)/(fontconfig|matplotlib|numba)/"
     r"|^/dev/shm/(sem\.|psm_|pym-|torch_)|-packages/_+editable[^/]*$"

@@ -1,9 +1,11 @@
 """Which edits make `fccbench.jit` compile again."""
 
+import errno
 import importlib
 import sys
 
 import pytest
+from numba.core.caching import IndexDataCacheFile
 
 from fccbench import _jit
 
@@ -50,3 +52,15 @@ def test_a_loose_file_watches_its_neighbours_but_no_plain_folder(run):
     assert run("cached_outer", files) == (2, False)
     assert run("cached_outer", {"downloads/other.py": "x = 1"}) == (2, True)
     assert run("cached_outer", {"cached_inner.py": INNER.format(2)}) == (4, False)
+
+
+def test_a_disk_that_fills_while_saving_neither_raises_nor_revives_old_code(run):
+    def refuse(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    files = {"cached_outer.py": OUTER.format("cached_inner"), "cached_inner.py": INNER.format(1)}
+    assert run("cached_outer", files) == (2, False)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(IndexDataCacheFile, "_save_data", refuse)
+        assert run("cached_outer", {"cached_inner.py": INNER.format(2)}) == (4, False)
+    assert run("cached_outer", {}) == (4, False)
