@@ -31,7 +31,7 @@ def print_leaderboard(
     confidence: bool | None = None,
     windows: bool = False,
 ) -> None:
-    """Prints the key and a table for each point.
+    """Prints a table for each point, and then the key.
 
     `confidence` and `windows` ask for those tables too, and `verbose` for both and every remark.
     A round time also asks for windows, and so does a row in windows that is the user's own. If
@@ -68,8 +68,6 @@ def print_leaderboard(
 
 def _print_boards(rows: Sequence[Row], verbose: bool, confidence: bool, windows: bool) -> None:
     left_out: dict[str, None] = {}
-    if rows and (key := key_lines(rows)):
-        print_lines([" ".join(key), ""], style="dim")
     for family in boards.families(rows):
         notes = [f"{family[0]['task']}: {note}" for note in task_notes(family)]
         if notes := notes + version_notes(family):
@@ -94,17 +92,23 @@ def _print_boards(rows: Sequence[Row], verbose: bool, confidence: bool, windows:
             title = f"{wording.family_title(family[0])}: {table.title}"
             print_rows(table._replace(title=title).fitted(sys.maxsize))
             print()
+    if rows and (key := key_lines(rows)):
+        print_lines([" ".join(key)], style="dim")
     if left_out:
         print_lines([f"--verbose adds the tables of {' and '.join(left_out)}."], style="dim")
 
 
 def _print_remarks(board: Sequence[Row], said: set[str], verbose: bool) -> None:
-    """A failure is always told in full. Any other remark is made once for a task."""
+    """A failure is always told in full. Any other remark is made once for a task.
+
+    The routine one has other counts at each size, and is left to the first table unless `verbose`.
+    """
     failures = [row for row in board if row["status"] == "failed"]
     print_lines(remarks(failures, name_all=True))
     for row in failures:
         _print_replay(row)
-    rest = remarks([row for row in board if row not in failures], name_all=bool(failures))
+    others = [row for row in board if row not in failures]
+    rest = remarks(others, name_all=bool(failures), routine=verbose or not said)
     rest = [remark for remark in rest if remark not in said]
     lines = [(remark, line) for remark in rest for line in _wrapped(remark)]
     if len(lines) > _MOST_LINES and not verbose:

@@ -56,7 +56,7 @@ def test_three_lines_stand_under_a_table_and_the_gravest_come_first(show):
         record(name, first(50 * at + 50, 999), notes=[routine, f"note of {name}"], gave_up=at // 3)
         for at, name in enumerate("abcd")
     ]
-    under = show(records).out.rstrip().splitlines()[-4:]
+    under = show(records).out.partition("\n\n")[0].splitlines()[-4:]
     assert under[0].split()[:2] == ["4", "d"]
     assert under[1:] == [
         "d: gave up on 1 shots, which count as failures",
@@ -72,6 +72,13 @@ def test_a_note_is_said_once_for_a_task(show):
         record(n, first(50, 999), point(L=L), notes=["a note"]) for n in "ab" for L in (4, 6)
     ]
     assert show(records).out.count("a note") == 1
+
+
+def test_the_routine_note_is_left_to_the_first_table_whatever_its_counts(show):
+    notes = {L: [f"graphlike view of {L} faults"] for L in (4, 6)}
+    records = [record("a", first(50, 999), point(L=L), notes=notes[L]) for L in notes]
+    assert show(records).out.count("graphlike view") == 1
+    assert show(records, "--verbose").out.count("graphlike view") == 2
 
 
 def said(mine, **rest):
