@@ -131,6 +131,8 @@ def _entry(entry: Entry) -> list[str]:
             others = ", ".join(f"`{choice}`" for choice in choices if choice != default)
             shown.append(f"`{name}={write_value(default)}`" + (others and f" ({others})"))
     aside = "" if entry.default else " It runs only when named."
+    if entry.stand_in:
+        aside += f" Above {entry.max_detectors} detectors, `{entry.stand_in}` stands in by default."
     return [f"`{entry.name}`", entry.summary + aside, ", ".join(shown)]
 
 

@@ -35,6 +35,8 @@ def execute(arguments: argparse.Namespace) -> int:
         for entry in entries:
             options = " ".join(f"{k}={write_value(v)}" for k, v in entry["options"].items())
             aside = entry["missing"] or ("" if entry["default"] else "runs only when named")
+            if entry["stand_in"] and not aside:
+                aside = "above {max_detectors} detectors, {stand_in} stands in".format(**entry)
             lines = [
                 line
                 for text in (entry["summary"], options, aside)
@@ -56,4 +58,6 @@ def _describe(entry: Entry) -> dict[str, Any]:
         "plugin": entry.plugin,
         "default": entry.default,
         "missing": entry.missing,
+        "stand_in": entry.stand_in or None,
+        "max_detectors": entry.max_detectors if entry.stand_in else None,
     }

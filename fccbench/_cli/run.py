@@ -55,8 +55,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's Ctrl-C
     settings = flags.settings(arguments)
+    remarks: list[str] = []
     if arguments.suite is None:
-        records = collect(settings)
+        records = collect(settings, say if arguments.json else remarks.append)
         rows = leaderboard_rows(records)
         page = _write_page(settings, records)
     else:
@@ -73,6 +74,7 @@ def execute(arguments: argparse.Namespace) -> int:
     else:
         extra = {"confidence": arguments.confidence, "windows": bool(arguments.window)}
         print_leaderboard(rows, verbose=arguments.verbose, **extra)
+        print_lines(remarks)
         print_lines(verdicts(rows), style="bold")
     if page:
         (say if arguments.json else print)(one_line(f"The page is at {page}"))

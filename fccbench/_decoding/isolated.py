@@ -29,6 +29,7 @@ _ATTEMPTS = 3
 _CALLS_PER_TIMEOUT = 8  # aim this far under the time limit: some shots take much longer
 _SLOW_SHOT_S = 2e-4
 _LEAST_COMPILE_S = 0.01
+_MOST_FREE_COMPILE_S = 120.0  # so that a decoder which compiles in every call still ends
 _FAR_SLOWER = 4  # times
 _MOST_FALSE_ALARMS = 3
 WARM_UP = range(2)  # of the practice shots
@@ -85,6 +86,10 @@ class IsolatedDecoder:
     def now(self) -> float:
         """Seconds, on a clock that leaves out any time for which the run was suspended."""
         return self.sandbox.clock.now()
+
+    def compile_s(self) -> float:
+        """The seconds so far of Numba's compiling, which no budget should pay for."""
+        return min(self.sandbox.compile_s, _MOST_FREE_COMPILE_S)
 
     def import_early(self) -> None:
         """Imports the decoder and its libraries, which `set_up` would do later."""

@@ -78,6 +78,8 @@ class Entry:
     version: str = ""
     libraries: tuple[str, ...] = ()
     install: str | None = None
+    stand_in: str = ""
+    max_detectors: int = 0
 
     def options(self, kind: str = "") -> Options:
         """What a user may set. `kind` is what messages call one of them."""
@@ -213,6 +215,8 @@ class DecoderSink(Sink):
         version: str = "",
         libraries: Sequence[str] = (),
         install: str | None = None,
+        stand_in: str = "",
+        max_detectors: int = 0,
     ) -> None:
         """Offers a decoder.
 
@@ -221,10 +225,14 @@ class DecoderSink(Sink):
             version: Change it to start new rows when something other than its files changes.
             libraries: Distributions that it needs. Their versions count as its own.
             install: The command that installs them.
+            stand_in: A quicker default decoder, which replaces it at large points in a run that
+                names no decoder and no limit.
+            max_detectors: The most detectors of a point at which it is not replaced.
         """
         needs = {"libraries": tuple(libraries), "install": install}
+        slow = {"stand_in": str(stand_in), "max_detectors": int(max_detectors)}
         self._load(name)
-        self._add(name, build, summary, default=default, version=str(version), **needs)
+        self._add(name, build, summary, default=default, version=str(version), **needs, **slow)
         self._order |= dict.fromkeys(self._entries)
 
 

@@ -41,6 +41,7 @@ class DaskPool:
         self._address = address
         self._workload = replace(workload, resources=replace(workload.resources, idle_s=_IDLE_S))
         self._local = LocalPool(workload, min(machine.usable_cores(), _MOST_LOCAL))
+        self.compiling = self._local.compiling
         self._name = f"fccbench-{uuid.uuid4().hex}"
         self._libraries = sorted({n for c in workload.specs.values() for n in c.libraries})
         self._threads: dict[str, int] = {}

@@ -157,11 +157,14 @@ class ScoreJob(Job):
             latencies = decoder.latencies(singles, batch.latency_s)
 
         began = decoder.now()
+        compiled_before = decoder.compile_s()
         kept = self.take(ready, batch.shots).passing(postselected)
         score = decode_and_score(decoder.decode, kept, batch.allowance_s)
         unanswered = kept.indices[len(score.shots) :]
         stop = int(unanswered[0]) if len(unanswered) else batch.shots.stop
         result = BatchResult.of(score, range(batch.shots.start, stop), decoder.now() - began)
+        compile_s = decoder.compile_s() - compiled_before
+        result = replace(result, elapsed_s=max(result.elapsed_s - compile_s, 0))
         comparer = ready.comparer
         return Scored(
             result=result.compress(),

@@ -35,6 +35,7 @@ from fccbench._runner.scheduler import Offer
 from fccbench._runner.settings import Limits
 from fccbench._runner.versions import Versions
 from fccbench._shots.streams import batch_around
+from fccbench._statistics.ranks import share_of_firm
 from fccbench._store.batch_results import CompressedResult
 from fccbench._store.results import read_record
 from fccbench._store.store import ResultSize, Store
@@ -231,7 +232,13 @@ class BatchPass:
             self.shots / limits.shots,
             min(self.errors / (limits.max_errors or math.inf), 0.99 if midway else 1),
             self.spent_s / (limits.budget or math.inf),
+            self._share_of_enough,
         )
+
+    @property
+    def _share_of_enough(self) -> float:
+        share_of_time = self.spent_s / (self.limits.enough_s or math.inf)
+        return min(share_of_time, share_of_firm(self.shots, self.errors))
 
     @property
     def _next_shot(self) -> int:
@@ -245,8 +252,8 @@ class BatchPass:
             return None
         ahead = start / self.shots if self.shots else 1
         allowance_s = (limits.budget or math.inf) - self.spent_s * ahead
-        enough = self._out and self.errors * ahead >= (limits.max_errors or math.inf)
-        if allowance_s <= 0 or enough:
+        share = max(self.errors / (limits.max_errors or math.inf), self._share_of_enough)
+        if allowance_s <= 0 or (self._out and share * ahead >= 1):
             return None
         stop = min(batch_around(start, self.point.info.num_detectors).stop, limits.shots)
         latency_s = 0 if start else min(_LATENCY_S, allowance_s / 10)

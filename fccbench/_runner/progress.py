@@ -1,21 +1,25 @@
 """Progress on standard error: bars on a terminal, a line a finished row elsewhere."""
 
 import contextlib
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator
 
 from fccbench._errors import one_line, say
 from fccbench._runner.active_row import ActiveRow
+from fccbench._runner.compiling import Compiling
 
 _WIDTH = 80
+_LEAST_WATCHED_S = 5.0  # for a pace
+_ENOUGH_ROWS = 10  # to stand for any number of others
 
 
 @contextlib.contextmanager
-def showing(rows: list[ActiveRow]) -> Iterator[Callable[[ActiveRow], None]]:
+def showing(rows: list[ActiveRow], compiling: Compiling) -> Iterator[Callable[[ActiveRow], None]]:
     """Yields the function to call when a row has moved. It shows only what is saved."""
     titles = _titles(rows)
-    left = TimeLeft(rows)
+    left = TimeLeft(rows, compiling.last_seen)
     finished: set[ActiveRow] = set()
 
     with _bars(titles) if sys.stderr.isatty() else contextlib.nullcontext() as update:
@@ -26,11 +30,12 @@ def showing(rows: list[ActiveRow]) -> Iterator[Callable[[ActiveRow], None]]:
             if row.finished:
                 finished.add(row)
             done = f"{len(finished)}/{len(rows)}"
+            estimate = left.text()
             if update:
-                update(row, len(finished), f"{done}{left.text()}")
+                update(row, len(finished), f"{done}{estimate}")
             elif row.finished:
                 start = f"[{done}] "
-                end = f": {_counts(row)}{left.text()}"
+                end = f": {_counts(row)}{estimate}"
                 say(start + one_line(titles[row], max(24, _WIDTH - len(start + end))) + end)
 
         yield show
@@ -39,13 +44,22 @@ def showing(rows: list[ActiveRow]) -> Iterator[Callable[[ActiveRow], None]]:
 class TimeLeft:
     """The rows' work still to do, at the pace at which their work has been done so far.
 
-    A row that has not begun is taken to be like those that have.
+    A row that has not begun is taken to be like those that have. There is no estimate until half
+    of the rows, or ten, have begun. Starting up and compiling say nothing of the pace, so it is
+    measured from the first result after those, and over some seconds at least.
     """
 
-    def __init__(self, rows: list[ActiveRow], clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(
+        self,
+        rows: list[ActiveRow],
+        last_compiling: Callable[[], float],
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
         self._rows = rows
+        self._last_compiling = last_compiling
         self._clock = clock
-        self._began = clock()
+        self._since = -math.inf
+        self._done_before = 0.0
 
     def seconds(self) -> float | None:
         begun = [row.batches for row in self._rows if row.batches.new_s]
@@ -54,8 +68,19 @@ class TimeLeft:
         rests = [row.rest_s for row in begun]
         done = sum(row.new_s for row in begun)
         waiting = sum(not (row.batches.new_s or row.finished) for row in self._rows)
+        if self._last_compiling() >= self._since:
+            self._since = self._clock()
+            self._done_before = done
+        watched_s = self._clock() - self._since
+        done_since = done - self._done_before
+        if (
+            watched_s < _LEAST_WATCHED_S
+            or not done_since
+            or len(begun) < min(waiting, _ENOUGH_ROWS)
+        ):
+            return None
         to_do = sum(rests) + waiting * (done + sum(rests)) / len(begun)
-        return (self._clock() - self._began) * to_do / done
+        return watched_s * to_do / done_since
 
     def text(self) -> str:
         if (seconds := self.seconds()) is None:

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 from fccbench._decoding.preload import start_fork_server
@@ -14,10 +15,11 @@ from fccbench._experiment.points import Point
 from fccbench._plugins.options import write_value
 from fccbench._plugins.registry import Registry
 from fccbench._records import PLAIN_YARDSTICK, YARDSTICK, PointInfo, Record
-from fccbench._runner import recorded
+from fccbench._runner import overview, recorded
 from fccbench._runner.active_row import ActiveRow, ProbePass
 from fccbench._runner.decoders import choose_decoders
 from fccbench._runner.jobs import Workload
+from fccbench._runner.overview import Plan
 from fccbench._runner.passes import BatchPass
 from fccbench._runner.progress import showing
 from fccbench._runner.scheduler import Pool, schedule
@@ -33,12 +35,12 @@ from fccbench._windows.window import choose_windows
 _MOST_NAMED = 4
 _YARDSTICK_LIMITS = Limits(shots=200_000, budget=1)
 
-# Each decoder, with the points at which it runs and the limits of its row at each.
-Plan = list[tuple[DecoderSpec, list[tuple[Point, Limits]]]]
 
+def collect(settings: Settings, remark: Callable[[str], None] = say) -> list[Record]:
+    """Runs decoders on the same shots, adds to the stored results, and returns this run's rows.
 
-def collect(settings: Settings) -> list[Record]:
-    """Runs decoders on the same shots, adds to the stored results, and returns this run's rows."""
+    `remark` is told of any default decoder that was left out as too slow.
+    """
     decoding = settings.decoding
     start_fork_server()
     # Bad values are refused before any plugin is loaded.
@@ -57,6 +59,9 @@ def collect(settings: Settings) -> list[Record]:
         predictions = recorded.read_all_predictions(points, settings, labels)
         rows = [(point, _limits_at(point, settings.stopping)) for point in points]
         plan = [(spec, rows) for spec in specs]
+        left_out: list[overview.LeftOut] = []
+        if decoding.decoders is None and settings.stopping == Stopping():
+            plan, left_out = overview.shorten(plan, registry)
         if points[0].recorded:
             seed = 0  # there is one stream only
         with Store(settings.reporting.out) as store:
@@ -69,6 +74,8 @@ def collect(settings: Settings) -> list[Record]:
                 records.append(recorded.score_predictions(store, point, name, predicted, shots))
             for point in points:
                 recorded.warn_if_all_are_poor(point, records)
+            if advice := overview.how_to_add(left_out, records):
+                remark(advice)
             records = at_round_time(newest(records), round_s)
             return tell_apart(records, among=[row.point for row in store.rows()])
 
@@ -97,7 +104,8 @@ def run_rows(store: Store, plan: Plan, seed: int, settings: Settings) -> list[Re
             versions = Versions(store, stored, spec, [point for point, _ in wanted], seed)
             probes = ProbePass(versions, own, reference=pool.is_remote)
             rows += [ActiveRow(probes, batches, settings.decoding.confidence) for batches in own]
-        with showing(rows) if progress else contextlib.nullcontext(lambda _: None) as show:
+        silent = contextlib.nullcontext(lambda _: None)
+        with showing(rows, pool.compiling) if progress else silent as show:
             schedule(rows, pool, show)
     return [row.record() for row in rows]
 

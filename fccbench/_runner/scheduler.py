@@ -11,6 +11,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
+from fccbench._runner.compiling import Compiling
 from fccbench._runner.jobs import Job
 
 _WAKE_S = 0.5  # to notice workers that join or leave a cluster
@@ -21,6 +22,7 @@ class Pool(Protocol):
 
     is_remote: bool
     bundle_s: float  # how long a job of several batches may last, and so what a kill may lose
+    compiling: Compiling  # on this machine
 
     def slots(self) -> list[str]:
         """The slots whose results count. They may come and go."""
@@ -68,7 +70,7 @@ class Work(Protocol):
     def next_job(self, offer: Offer) -> Job | None: ...
 
     def receive(self, job: Job, outcome: object) -> None:
-        """Takes a job's outcome, or None if the job was lost."""
+        """Takes a job's outcome, or None if the job was lost or given back."""
 
     def save(self) -> None:
         """Stores what it has received. That may wait for a disk, so slots are filled first."""
@@ -125,17 +127,19 @@ class _Slots(Generic[_Work]):
         return list(dict.fromkeys([*local, *counting]))
 
     def fill(self, slot: str, works: Sequence[_Work]) -> None:
-        """Gives an idle slot the job that needs the least set-up."""
+        """Gives an idle slot the job that needs the least set-up, and if possible no waiting."""
         if slot in self._busy:
             return
         own = self.last.get(slot)
         setup = own.setup if own else None
         is_local = slot in self._local
         counts = slot in self._counting
+        held_up = self._pool.compiling.held_up() if is_local else set()
 
-        def cost(work: Work) -> tuple[bool, int, bool]:
+        def cost(work: Work) -> tuple[bool, bool, int, bool]:
             other_decoder = not setup or work.setup[0] != setup[0]
-            return work is not own, self._running[work.setup], other_decoder
+            waits = work.setup[0] in held_up
+            return waits, work is not own, self._running[work.setup], other_decoder
 
         for work in sorted(works, key=cost):
             if work.is_exclusive and self._exclusive.get(is_local, slot) != slot:

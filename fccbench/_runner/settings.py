@@ -27,6 +27,7 @@ class Limits:
     shots: int = _MOST_SHOTS
     max_errors: int | None = None
     budget: float | None = None  # seconds
+    enough_s: float | None = None  # a smaller budget, for a row that has the shots for a place
 
     def flags(self) -> list[str]:
         named = {"--max-errors": self.max_errors, "--budget": self.budget}

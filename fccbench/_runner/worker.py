@@ -9,6 +9,7 @@ from fccbench._errors import Decline, InputError, say
 from fccbench._experiment.points import Point
 from fccbench._problem.faults import max_faults
 from fccbench._problem.problem import Problem
+from fccbench._runner.compiling import Compiling
 from fccbench._runner.jobs import Job, Mismatch, ReadyDecoder, Stopped, Workload
 from fccbench._shots.streams import ShotSource
 
@@ -17,11 +18,21 @@ class WorkerClosed(Exception):
     """The worker was shut down, which is no fault of the decoder that it was running."""
 
 
-class Worker:
-    """Performs jobs, one in each slot, from any number of threads. Each problem is built once."""
+class _StepAside(Exception):
+    """A set-up needs a kernel that another slot is compiling, so its slot should do other work."""
 
-    def __init__(self, workload: Workload) -> None:
+
+class Worker:
+    """Performs jobs, one in each slot, from any number of threads. Each problem is built once.
+
+    If it `gives_back`, a job whose set-up would wait for another slot's compiling has the outcome
+    None, as a lost one does.
+    """
+
+    def __init__(self, workload: Workload, *, gives_back: bool = False) -> None:
+        self.compiling = Compiling()
         self._workload = workload
+        self._gives_back = gives_back
         self._problems: dict[str, tuple[Problem, ShotSource]] = {}  # by point
         self._decoders: dict[str, IsolatedDecoder] = {}  # by slot
         self._ready: dict[str, ReadyDecoder] = {}  # by slot
@@ -33,10 +44,17 @@ class Worker:
     def perform(self, job: Job) -> object:
         """The job's outcome, or `Stopped` if the decoder declines or fails."""
         decoder = self._decoder_for(job)
+        decoder.sandbox.on_compile = partial(self._on_compile, job)
+        decoder.sandbox.on_wait = partial(self._on_wait, job)
         try:
             outcome = job.perform(self._ready_for(job, decoder))
         except (Decline, ChildProcessError) as cause:
             outcome = Stopped.by(cause)
+        except _StepAside:
+            decoder.sandbox.close()
+            return None
+        finally:
+            self.compiling.end(job)
         last = outcome[-1] if isinstance(outcome, list) else outcome
         if isinstance(last, Stopped):
             if last.status == "failed":
@@ -65,7 +83,6 @@ class Worker:
                 decoder.sandbox.close()
             resources = self._workload.resources
             decoder = IsolatedDecoder(spec, resources, watch_files=True, fresh=job.fresh)
-            decoder.sandbox.on_compile = partial(self._announce_compiling, spec.info.name)
             self._decoders[job.slot] = decoder
             self._ready.pop(job.slot, None)
             return decoder
@@ -110,10 +127,17 @@ class Worker:
                 self._problems[key] = problem, ShotSource(problem)
             return self._problems[key]
 
-    def _announce_compiling(self, name: str) -> None:
+    def _on_wait(self, job: Job) -> None:
+        is_setting_up = job.slot not in self._ready
+        if self._gives_back and is_setting_up and self.compiling.step_aside(job):
+            raise _StepAside
+
+    def _on_compile(self, job: Job) -> None:
+        self.compiling.start(job)
+        name = self._workload.specs[job.source_id].info.name
         if self._workload.progress and name not in self._compiled:
             self._compiled.add(name)
-            say(f"compiling {name}: a first run may take a minute longer")
+            say(f"compiling {name}: only a first run needs this")
 
 
 class LocalPool:
@@ -123,7 +147,8 @@ class LocalPool:
     bundle_s = 0.4
 
     def __init__(self, workload: Workload, workers: int) -> None:
-        self._worker = Worker(workload)
+        self._worker = Worker(workload, gives_back=workers > 1)
+        self.compiling = self._worker.compiling
         self._threads = ThreadPoolExecutor(workers)
         self._slots = [str(slot) for slot in range(workers)]
 

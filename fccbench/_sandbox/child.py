@@ -23,6 +23,7 @@ from typing import Any, BinaryIO
 import psutil
 
 from fccbench._errors import Decline, InputError, describe, one_line
+from fccbench._jit import WAITING
 
 _LEAST_SHARED = 1 << 15  # bytes
 _PR_SET_PDEATHSIG = 1
@@ -97,7 +98,7 @@ def serve(parent: int, memory: int | None) -> None:
         while True:
             function, arguments = requests.receive()
             if not listening and (listening := "numba" in sys.modules):
-                _report_compilation(lambda started: reply("compiling", started))
+                _report_compilation(lambda cause: reply("compiling", cause))
             idle_before = _idle_s()
             reply(*_outcome(function, arguments), _idle_s() - idle_before)
 
@@ -195,8 +196,11 @@ def _take_standard_streams() -> tuple[BinaryIO, BinaryIO]:
     return requests, replies
 
 
-def _report_compilation(report: Callable[[bool], None]) -> None:
-    """Tells the parent when Numba starts and stops compiling, which is not a decoder hanging."""
+def _report_compilation(report: Callable[[str | None], None]) -> None:
+    """Tells the parent when Numba compiles or waits for another process that does.
+
+    Neither is a decoder hanging. `report` gets the kind of event at its start, and None at its end.
+    """
     from numba.core import event
 
     own = os.getpid()  # a decoder's forks must not write to the parent
@@ -204,17 +208,19 @@ def _report_compilation(report: Callable[[bool], None]) -> None:
     class Listener(event.Listener):
         depth = 0
 
-        def on_start(self, _: Any) -> None:
+        def on_start(self, started: Any) -> None:
             self.depth += 1
             if self.depth == 1 and os.getpid() == own:
-                report(True)
+                report(started.kind)
 
         def on_end(self, _: Any) -> None:
             self.depth -= 1
             if self.depth == 0 and os.getpid() == own:
-                report(False)
+                report(None)
 
-    event.register("numba:compile", Listener())
+    listener = Listener()
+    event.register("numba:compile", listener)
+    event.register(WAITING, listener)
 
 
 def shared_memory() -> BinaryIO | None:

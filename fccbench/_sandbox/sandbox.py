@@ -21,6 +21,7 @@ from typing import Any, TypeVar
 import psutil
 
 from fccbench._errors import Decline, InputError
+from fccbench._jit import WAITING
 from fccbench._sandbox import child, fork_server
 from fccbench._sandbox.child import encode, shared_memory
 
@@ -48,7 +49,10 @@ class Sandbox:
 
     Attributes:
         clock: What the time limits are counted on.
+        compile_s: The time so far in which the child compiled, or waited for another that did.
         on_compile: Called whenever Numba starts to compile in the child.
+        on_wait: Called whenever the child starts to wait for another process's compiling. If it
+            raises, the sandbox must be closed.
         interrupted: Whether the child may have been suspended in the last call, which spoils
             any time that it measured.
     """
@@ -56,7 +60,9 @@ class Sandbox:
     def __init__(self, resources: ResourceLimits, *, fresh: bool = False) -> None:
         self.clock = AwakeClock()
         self.interrupted = False
+        self.compile_s = 0.0
         self.on_compile: Callable[[], None] = lambda: None
+        self.on_wait: Callable[[], None] = lambda: None
         self._resources = resources
         self._closing = threading.Event()
         self._deadline: tuple[float, str] = (math.inf, "")
@@ -86,6 +92,7 @@ class Sandbox:
         late = f"timed out after {timeout:g} s (--timeout)" + (f": {if_late}" if if_late else "")
         self._deadline = (self.clock.now() + timeout, late)
         stopped_before = self.clock.stopped_s
+        began = self.clock.now()
         requests, replies = self._process.requests, self._process.replies
         request = encode((function, arguments), self._process.memory)
         try:
@@ -94,8 +101,11 @@ class Sandbox:
             kind, value, idle_s = pickle.load(replies)
             while kind == "compiling":
                 if value:
-                    self.on_compile()
-                    timeout = self._deadline[0] - self.clock.now()
+                    (self.on_wait if value == WAITING else self.on_compile)()
+                    began = self.clock.now()
+                    timeout = self._deadline[0] - began
+                else:
+                    self.compile_s += self.clock.now() - began
                 self._deadline = (self.clock.now() + (_COMPILE_S if value else timeout), late)
                 kind, value, idle_s = pickle.load(replies)
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):

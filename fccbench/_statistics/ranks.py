@@ -157,7 +157,7 @@ def _shots_needed(records: Sequence[Record]) -> dict[Record, int]:
     shots to be compared with the best firm row. Otherwise a poor decoder, which soon has its
     failures, would lead the good ones that have none yet.
     """
-    firm = [record for record in records if _is_firm_alone(record)]
+    firm = [record for record in records if share_of_firm(record.kept, record.errors) >= 1]
     rest = sorted((r for r in records if r not in firm), key=lambda record: -record.kept)
     while rest and rest[0].kept >= _shots_to_compare(firm):
         firm.append(rest.pop(0))
@@ -165,8 +165,9 @@ def _shots_needed(records: Sequence[Record]) -> dict[Record, int]:
     return {record: math.ceil(count * record.shots / record.kept) for record, count in kept.items()}
 
 
-def _is_firm_alone(record: Record) -> bool:
-    return record.kept >= (FEWEST_SHOTS if record.errors >= FAILURES else MANY_SHOTS)
+def share_of_firm(kept: int, errors: int) -> float:
+    """How far a row has come towards being firm whatever its rivals are. At 1 it is."""
+    return max(kept / MANY_SHOTS, min(kept / FEWEST_SHOTS, errors / FAILURES))
 
 
 def _shots_to_compare(firm: Sequence[Record]) -> int:

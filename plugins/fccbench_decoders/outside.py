@@ -21,12 +21,14 @@ def fccbench_decoders(sink: Any) -> None:
     sink.add("mwpm", Mwpm, libraries=("pymatching",))
     sink.add("correlated-mwpm", CorrelatedMwpm, libraries=("pymatching",))
     sink.add("staged-mwpm", StagedMwpm, libraries=("pymatching",))
-    sink.add("bp-osd", BpOsd, libraries=("ldpc",))
+    sink.add("bp-osd", BpOsd, libraries=("ldpc",), stand_in="bp-osd-fast", max_detectors=500)
     sink.add(
         "belief-matching",
         BeliefMatching,
         libraries=("beliefmatching", "ldpc", "pymatching"),
         install="its library needs Python 3.13 or older" if sys.version_info >= (3, 14) else None,
+        stand_in="belief-matching-fast",
+        max_detectors=300,
     )
     sink.add("bp-lsd", BpLsd, default=False, libraries=("ldpc",))
     sink.add(

@@ -15,6 +15,7 @@ from rigging import MODEL
 import fccbench
 from fccbench._decoding.calls import LocalDecoder
 from fccbench._runner import run, scheduler
+from fccbench._runner.compiling import Compiling
 from fccbench._runner.jobs import ReadyDecoder, Stopped
 from fccbench._runner.settings import Decoding, Problems, Reporting, Settings, Stopping
 from fccbench._shots.streams import ShotSource, batch_around, scored_stream, unpack
@@ -52,6 +53,9 @@ class InProcess:
     def now(self):
         return 0.0
 
+    def compile_s(self):
+        return 0.0
+
     def timing_notes(self):
         return []
 
@@ -67,6 +71,7 @@ class ChaoticPool:
 
     is_remote = False
     bundle_s = 1.0
+    compiling = Compiling()
 
     def __init__(self, rng, workers, loss, fatal, workload, _):
         self.rng, self.loss, self.workload = rng, loss, workload
