@@ -105,9 +105,15 @@ def _opened(name: str = FILE_NAME) -> Iterator[Store]:
     if not files:
         raise InputError("this copy of fccbench has no standard results: install it again")
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, FILE_NAME).write_bytes(lzma.decompress(files[0].read_bytes()))
+        Path(folder, FILE_NAME).write_bytes(_decompressed(files[0].read_bytes()))
         with Store(folder, create=False) as store:
             yield store
+
+
+@functools.lru_cache(maxsize=2)
+def _decompressed(compressed: bytes) -> bytes:
+    """A run opens the standard results several times, and this is most of what that costs."""
+    return lzma.decompress(compressed)
 
 
 class StandardResults(NamedTuple):
