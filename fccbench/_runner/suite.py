@@ -15,7 +15,7 @@ import numpy as np
 
 from fccbench._decoding.preload import start_fork_server
 from fccbench._decoding.spec import DecoderSpec
-from fccbench._errors import InputError, describe, say, unknown
+from fccbench._errors import InputError, describe, say
 from fccbench._experiment.points import Point, choose_points
 from fccbench._plugins.hooks import Suite, built_in_plugins
 from fccbench._plugins.registry import Registry
@@ -24,7 +24,7 @@ from fccbench._runner.decoders import choose_decoders, label_among
 from fccbench._runner.run import run_rows, time_yardstick, yardstick_for
 from fccbench._runner.settings import Limits, Settings, Stopping
 from fccbench._shots.streams import pack, unpack
-from fccbench._statistics.rows import Row, point_names
+from fccbench._statistics.rows import Row, of_decoders, point_names
 from fccbench._statistics.suite import Entrant, SuitePoint, suite_rows
 from fccbench._store.database import FILE_NAME
 from fccbench._store.results import SUITES_FILE, newest, read_record, read_standard
@@ -79,20 +79,9 @@ class SuiteBoard:
         heading = {"suite": self.suite.name, "suite_version": self.suite.version}
         heading |= {"suite_summary": self.suite.summary}
         rows = suite_rows(heading | {"reference": self.entrants[0].decoder.label}, self.entrants)
-        labels = [row["decoder"] for row in rows]
-        chosen = set() if listed(decoders) else set(labels)
-        for name in listed(decoders):
-            label = label_among(name, (each.decoder for each in self.entrants))
-            stem = label.removesuffix("*")
-            found = {
-                each
-                for each in labels
-                if each == label or (stem != label and each.startswith(stem))
-            }
-            if not found:
-                raise unknown(f"decoder on {self.suite.name}", name, labels)
-            chosen |= found
-        return [row for row in rows if row["decoder"] in chosen]
+        known = [each.decoder for each in self.entrants]
+        labels = [label_among(name, known) for name in listed(decoders)]
+        return of_decoders(rows, labels) if labels else rows
 
 
 def run_suite(name: str, settings: Settings) -> tuple[SuiteBoard, list[Record]]:

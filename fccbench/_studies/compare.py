@@ -204,7 +204,7 @@ def _stored_pairs(
     if labels[0] == labels[1]:
         raise InputError(f"compare needs two different decoders, not {labels[0]!r} twice")
     wanted = wanted_facts(where.params, L=where.L, p=where.p, seed=seed)
-    return _pairs(at_points(records, _facts, wanted), *labels)
+    return _pairs(at_points(records, _names, wanted), *labels)
 
 
 def _counts(pair: tuple[Record, Record], pairing: Pairing) -> Row:
@@ -280,8 +280,8 @@ def _stored_as(choice: OneDecoder, records: list[Record]) -> tuple[str, set[str]
     return labels[0], {d.id for d in stored if d.label in labels and not info.has_source_of(d)}
 
 
-def _facts(record: Record) -> dict[str, Any]:
-    return record.point.params | {"L": record.point.L, "p": record.point.p, "seed": record.seed}
+def _names(record: Record) -> dict[str, Any]:
+    return point_names(record.point) | {"params": record.point.params, "seed": record.seed}
 
 
 def _pairs(records: list[Record], a: str, b: str) -> list[tuple[Record, Record]]:

@@ -85,6 +85,8 @@ def test_a_suite_from_its_first_run_to_its_frozen_board(cli):
         assert joined[label]["declined"] == 1 and joined[label]["time_ratio"] > 0
         assert joined[label]["gain"] == pytest.approx(np.sqrt(ratios[0]), rel=0.01)
     assert fccbench.leaderboard(suite="tiny", decoders="lazy").gain[0] == rows["lazy"]["gain"]
+    starred = set(fccbench.leaderboard(suite="tiny", decoders="la*").decoder)
+    assert starred == {"lazy", "lazy:crash=true", "lazy:picky=true"}
     assert "\\begin{tabular}" in cli("leaderboard", "--suite", "tiny", "--format", "latex").out
 
     (verdict,) = cli("compare", "lazy", "mwpm", "--suite", "tiny", "--json").json

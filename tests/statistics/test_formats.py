@@ -164,6 +164,19 @@ def test_a_decoder_has_one_style_whatever_is_beside_it():
     assert all(styles([name], False)[name].colour == many[name].colour for name in many)
 
 
+def test_a_row_from_before_a_setting_existed_has_its_default(show):
+    points = {
+        "old": point(L=4, params={}),
+        "new": point(L=6, params={"coupler": 1.0}),
+        "tripled": point(params={"coupler": 3.0}, changed={"coupler": 3.0}),
+        "elsewhere": point("other", params={}),
+    }
+    records = [record(name, first(50, 999), at) for name, at in points.items()]
+    for value, expected in ((1, {"old", "new"}), (3, {"tripled"})):
+        rows = show(records, "--set", f"coupler={value}", "--format", "json").json
+        assert {row["decoder"] for row in rows} == expected
+
+
 def test_filters_choose_rows_and_leave_their_places_and_lambda(show):
     def chosen(*words):
         return show(field(), "--format", "json", *words).json
