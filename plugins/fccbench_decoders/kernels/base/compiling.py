@@ -13,6 +13,8 @@ from typing import Any
 
 import numba.extending
 import numpy as np
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 import fccbench
 
@@ -39,6 +41,27 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def helper(function: Callable[..., Any]) -> Any:
-    """Compiles a function that only kernels can call. It is cached as part of them."""
-    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
-    return numba.njit(function, **options)
+    """Compiles a function that only kernels can call. It is inlined in them, and cached with them.
+
+    A call would copy every array of a named tuple, which can cost more than the helper's work.
+    """
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
+    return numba.njit(function, pipeline_class=_HelperCompiler, **options)
+
+
+class _HelperLibrary(JITCodeLibrary):
+    """A helper's LLVM code. Numba would optimise and assemble it, though it never runs alone."""
+
+    def _optimize_final_module(self) -> None:
+        """Keeps a copy for the kernels, and leaves nothing to assemble."""
+        self._finalized = True
+        self._get_module_for_linking()
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"
+
+
+class _HelperCompiler(Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _HelperLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
