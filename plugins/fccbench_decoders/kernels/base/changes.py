@@ -16,7 +16,7 @@ import fccbench
 from fccbench_decoders.kernels.base import portable
 from fccbench_decoders.kernels.base.compiling import helper, kernel
 from fccbench_decoders.kernels.base.model import LEAST_ODDS, Sectors
-from fccbench_decoders.kernels.base.sparse import Lists, entries, signatures
+from fccbench_decoders.kernels.base.sparse import Lists, entries, grouped, signatures
 
 PRIMAL, DUAL, SHARED, END = map(np.int64, range(4))  # the columns of `Changes.spans`
 _NEGLIGIBLE = 0.1  # a signal is ignored if it moves no prior by this share
@@ -106,8 +106,8 @@ class SignalReader:
         self._tables = _Tables(
             columns.astype(np.uint32),
             ignored,
-            _grouped(places, slots, len(columns)),
-            _grouped(slots, np.arange(len(slots)), count),
+            grouped(places, slots, len(columns)),
+            grouped(slots, np.arange(len(slots)), count),
             np.ascontiguousarray(links[:, ::2], np.uint32),
             signals.curves,
             -portable.expm1(log_biases[1:]) / 2,
@@ -149,13 +149,6 @@ def _slots(problem: fccbench.Problem, sectors: Sectors) -> np.ndarray:
     order = np.argsort(own, kind="stable")
     found = order[np.minimum(np.searchsorted(own[order], wanted), len(own) - 1)]
     return np.where((own[found] == wanted) & (seen.getnnz(axis=0) > 0), found, -1)
-
-
-def _grouped(groups: np.ndarray, items: np.ndarray, count: int) -> Lists:
-    """Lists the items that are in each of `count` groups."""
-    order = np.argsort(groups, kind="stable")
-    starts = np.searchsorted(groups[order], np.arange(count + 1))
-    return Lists(starts.astype(np.uint32), items[order].astype(np.uint32))
 
 
 @kernel

@@ -3,7 +3,9 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from scipy import sparse
 
 from fccbench_decoders.kernels.base.compiling import intrinsic, kernel
@@ -27,6 +29,13 @@ def columns_of(matrix: sparse.spmatrix) -> Lists:
     return rows_of(matrix.T)
 
 
+def grouped(groups: np.ndarray, items: np.ndarray, count: int) -> Lists:
+    """Lists the items that are in each of `count` groups."""
+    order = np.argsort(groups, kind="stable")
+    starts = np.searchsorted(groups[order], np.arange(count + 1))
+    return Lists(starts.astype(np.uint32), items[order].astype(np.uint32))
+
+
 @intrinsic(lambda lists, index: lists.items[lists.starts[index] : lists.starts[index + 1]])
 def entries(typing: Any, lists: Any, index: Any) -> Any:
     """Returns one of the lists in a kernel. It is a slice, without the cost of clipping."""
@@ -47,6 +56,22 @@ def entries(typing: Any, lists: Any, index: Any) -> Any:
         return items._getvalue()
 
     return lists[1](lists, types.intp), emit
+
+
+@intrinsic(lambda array, index: None)
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Has the processor start to load `array[index]`, of a contiguous array, into its cache."""
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        held = context.make_array(array)(context, builder, operands[0])
+        offset = builder.mul(operands[1], builder.extract_value(held.strides, 0))
+        address = builder.gep(builder.bitcast(held.data, cgutils.voidptr_t), [offset])
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *3 * [cgutils.int32_t]])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        # To be read, to be kept in every cache, and data.
+        builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])
+
+    return types.void(array, types.intp), emit
 
 
 def add_columns(columns: Lists, chosen: np.ndarray, sums: np.ndarray, shots: np.ndarray) -> None:

@@ -31,7 +31,7 @@ from fccbench_decoders.kernels.base.lanes import (
     store,
     total,
 )
-from fccbench_decoders.kernels.base.sparse import entries
+from fccbench_decoders.kernels.base.sparse import entries, prefetch
 from fccbench_decoders.kernels.bp.residual_graph import Beliefs, Tanner
 
 _FIRED, _VISITED, _QUEUED = 1, 2, 4  # a detector's state
@@ -56,9 +56,17 @@ def start(graph: Tanner, beliefs: Beliefs, events: np.ndarray) -> None:
         count += 1
         beliefs.states[detector] = _FIRED | _VISITED | _QUEUED
         beliefs.message_at[detector] += len(graph.places)
-        for edge in range(graph.faults.starts[detector], graph.faults.starts[detector + 1]):
-            posteriors[graph.faults.items[edge]] += graph.changes[edge]
         detector = next_set(events, detector + 1)
+    starts = graph.faults.starts
+    for index in range(count):
+        if graph.is_large:
+            coming = beliefs.queue[min(index + 4, count - 1)]
+            for edge in starts[coming], starts[coming + 1]:
+                prefetch(graph.faults.items, edge)
+                prefetch(graph.changes, edge)
+        detector = beliefs.queue[index]
+        for edge in range(starts[detector], starts[detector + 1]):
+            posteriors[graph.faults.items[edge]] += graph.changes[edge]
     counts = beliefs.counts[0]
     counts.head = counts.likely = 0
     counts.tail = counts.visited = count
@@ -156,6 +164,8 @@ def sweep(graph: Tanner, beliefs: Beliefs, sweeps: int, unlikely: np.float32) ->
         for _ in range(tail - head):
             detector = queue[np.uint64(head) & ring]
             head += 1
+            if graph.is_large:
+                _prefetch_queue(graph, beliefs, head)
             first = np.int64(graph.rows[detector])
             state = states[detector]
             size = np.int64(graph.rows[detector + np.uint32(1)]) - first
@@ -217,34 +227,61 @@ def sweep(graph: Tanner, beliefs: Beliefs, sweeps: int, unlikely: np.float32) ->
 
 
 @helper
+def _prefetch_queue(graph: Tanner, beliefs: Beliefs, head: int) -> None:
+    """Loads what the next few visits will read. Each step finds the addresses for the next."""
+    queue = beliefs.queue
+    ring = len(queue) - 1
+    detector = queue[np.uint64(head + 6 & ring)]
+    prefetch(graph.rows, detector)
+    prefetch(beliefs.message_at, detector)
+    detector = queue[np.uint64(head + 3 & ring)]
+    for row in range(2):
+        prefetch(graph.places, graph.rows[detector] + row)
+        prefetch(beliefs.messages, beliefs.message_at[detector] + row)
+    detector = queue[np.uint64(head + 1 & ring)]
+    for row in range(graph.rows[detector], graph.rows[detector + np.uint32(1)]):
+        for lane in range(WIDTH):
+            prefetch(beliefs.posteriors, graph.places[row, lane])
+            prefetch(graph.detectors.starts, graph.places[row, lane])
+
+
+@helper
 def pass_support(
     graph: Tanner, beliefs: Beliefs, far_graph: Tanner, far: Beliefs, unlikely: np.float32
 ) -> None:
     """Makes the other halves of this sector's likely faults likelier in the far sector."""
-    counts = far.counts[0]
-    ring = np.uint64(len(far.queue) - 1)
+    due = beliefs.due
+    count = 0
     for fault in beliefs.likely[: beliefs.counts[0].likely]:
         posterior = beliefs.posteriors[fault]
         evidence = min(max(beliefs.priors[fault] - posterior, -_SUREST), _SUREST)
-        if beliefs.marks[fault] & _PASSED:
-            if abs(evidence - beliefs.passed[fault]) < _NEWS:
-                continue
-        elif posterior > unlikely - _NEWS:
-            continue
+        was_passed = beliefs.marks[fault] & _PASSED != 0
+        has_moved = abs(evidence - beliefs.passed[fault]) >= _NEWS
+        is_due = has_moved if was_passed else posterior <= unlikely - _NEWS
+        beliefs.passed[fault] = evidence if is_due else beliefs.passed[fault]
+        due[np.uint64(count)] = fault
+        count += is_due
+
+    counts = far.counts[0]
+    ring = np.uint64(len(far.queue) - 1)
+    for place in range(count):
+        if graph.is_large:
+            _prefetch_links(graph, beliefs, far_graph, far, place)
+        fault = due[place]
         beliefs.marks[fault] = _LISTED | _PASSED
-        beliefs.passed[fault] = evidence
-        ratio = first_lane(rough_exp(spread(evidence)))
+        ratio = first_lane(rough_exp(spread(beliefs.passed[fault])))
         for index in range(graph.first_link[fault], graph.first_link[fault + np.uint32(1)]):
             link = beliefs.links[index]
             half = link.far
-            back = far.links[link.back]
-            rest = max(beliefs.odds[fault] - link.support, graph.alone[fault])
+            # Only a fault that has been passed has sent anything, and looking costs a cache miss.
+            heard = far.links[link.back].support if far.marks[half] & _PASSED else np.float32(0)
+            rest = max(beliefs.odds[fault] - heard, graph.alone[fault])
             support = link.odds * ratio / (np.float32(1) + ratio * rest)
-            odds = max(far.odds[half] + support - back.support, far_graph.alone[half])
+            odds = max(far.odds[half] + support - link.support, far_graph.alone[half])
             prior = -first_lane(rough_log(spread(odds)))
             was = far.posteriors[half]
             now = was + (prior - far.priors[half])
-            back.support = support
+            link.support = support
             far.odds[half] = odds
             far.priors[half] = prior
             far.posteriors[half] = now
@@ -259,6 +296,28 @@ def pass_support(
 
 
 @helper
+def _prefetch_links(
+    graph: Tanner, beliefs: Beliefs, far_graph: Tanner, far: Beliefs, place: int
+) -> None:
+    """Loads what `pass_support` will read for the faults that are due after this `place`."""
+    fault = beliefs.due[place + 7]
+    prefetch(graph.first_link, fault)
+    prefetch(graph.alone, fault)
+    prefetch(beliefs.odds, fault)
+    fault = beliefs.due[place + 4]
+    for step in range(3):
+        prefetch(beliefs.links, graph.first_link[fault] + 4 * step)
+    fault = beliefs.due[place + 1]
+    for index in range(graph.first_link[fault], graph.first_link[fault + np.uint32(1)]):
+        half = beliefs.links[index].far
+        prefetch(far.odds, half)
+        prefetch(far.priors, half)
+        prefetch(far.posteriors, half)
+        prefetch(far_graph.alone, half)
+        prefetch(far_graph.detectors.starts, half)
+
+
+@helper
 def forget(graph: Tanner, beliefs: Beliefs, far_graph: Tanner, far: Beliefs) -> None:
     """Undoes what a shot did in this sector, and the support that it passed."""
     counts = beliefs.counts[0]
@@ -266,9 +325,10 @@ def forget(graph: Tanner, beliefs: Beliefs, far_graph: Tanner, far: Beliefs) -> 
         if beliefs.marks[fault] & _PASSED:
             for index in range(graph.first_link[fault], graph.first_link[fault + np.uint32(1)]):
                 link = beliefs.links[index]
-                far.links[link.back].support = 0
-                far.odds[link.far] = far_graph.alone[link.far]
-                far.priors[link.far] = far_graph.priors[link.far]
+                link.support = 0
+                odds = far_graph.alone[link.far]
+                far.odds[link.far] = odds
+                far.priors[link.far] = -first_lane(rough_log(spread(odds)))
         beliefs.marks[fault] = 0
     for place in range(counts.head, counts.tail):
         beliefs.states[beliefs.queue[place & (len(beliefs.queue) - 1)]] = 0

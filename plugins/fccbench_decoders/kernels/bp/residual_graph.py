@@ -18,11 +18,12 @@ from fccbench_decoders.kernels.base.model import Sectors
 from fccbench_decoders.kernels.base.sparse import Lists, columns_of, rows_of
 
 # One end of a shared fault: the far sector's fault, the place of the other end among that sector's
-# links, the shared fault's odds, and what the far sector has added to them.
+# links, the shared fault's odds, and what this end has added to the far fault's.
 _LINK = np.dtype((np.record, [("far", "u4"), ("back", "u4"), ("odds", "f4"), ("support", "f4")]))
 _COUNTS = record("head", "tail", "visited", "likely", "vectors", "softened")
 _BACKGROUND = 3  # times the priors. More than 1 makes BP slower to trust what it has not looked at
 _LEAST_ODDS = 1e-7  # that a background message may have
+_FAULTS_IN_CACHE = 6000
 _NEVER = 1e4  # the weight of the fault that pads a vector
 
 
@@ -40,6 +41,7 @@ class Tanner(NamedTuple):
     posteriors: np.ndarray  # with no events
     quiet: np.ndarray  # vectors: the background messages of quiet detectors
     surest: np.ndarray  # the greatest of those from each detector
+    is_large: bool  # whether it outgrows the nearer caches, so that prefetching pays
 
 
 class Beliefs(NamedTuple):
@@ -58,6 +60,7 @@ class Beliefs(NamedTuple):
     likely: np.ndarray  # the faults that have been likely enough to matter
     marks: np.ndarray  # of each fault
     passed: np.ndarray  # the evidence last passed on for each fault
+    due: np.ndarray  # the faults about to pass it on, and room to look past them
     scratch: np.ndarray
     softened: np.ndarray  # the detectors whose background messages a shot's signals have changed
     is_softened: np.ndarray
@@ -103,6 +106,7 @@ def residual_graph(sectors: Sectors, index: int) -> tuple[Tanner, Beliefs]:
         np.append(posteriors, _NEVER).astype(np.float32),
         messages[: rows[-1]].copy(),
         surest,
+        width > _FAULTS_IN_CACHE,
     )
     return tanner, Beliefs(
         counts=np.zeros(1, _COUNTS),
@@ -118,6 +122,7 @@ def residual_graph(sectors: Sectors, index: int) -> tuple[Tanner, Beliefs]:
         likely=np.zeros(width + 1, np.uint32),
         marks=np.zeros(width, np.uint8),
         passed=np.zeros(width, np.float32),
+        due=np.zeros(width + 8, np.uint32),
         scratch=vectors(2 * np.diff(rows).max(initial=0)),
         softened=np.zeros(height + 1, np.uint32),
         is_softened=np.zeros(height, bool),

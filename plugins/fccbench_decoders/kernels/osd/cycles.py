@@ -21,17 +21,19 @@ def improve(basis: Basis, heap: np.ndarray, weights: np.ndarray, answer: np.ndar
 
     Returns the weight that the lightest logical cycle would then add.
     """
+    rows = basis.rows
+    for slot in range(basis.sizes[0].rows):
+        if rows[slot].fault != NONE:
+            _describe(basis, slot, weights, answer)
     while True:
         size = np.int64(0)
         gap = np.inf
         for row in range(basis.sizes[0].rows):
-            detector = basis.rows[row].detector
-            for fault in entries(basis.faults, detector):
-                detectors = entries(basis.detectors, fault)
-                inside = detectors[0] == detector
-                for other in detectors:
-                    inside &= basis.row_of[other] != NONE
-                if not inside:
+            for fault in entries(basis.first_faults, rows[row].detector):
+                least_row = 0
+                for other in entries(basis.detectors, fault):
+                    least_row = min(least_row, basis.row_of[other])
+                if least_row == NONE:
                     continue
                 change, logical = _cycle(basis, np.int64(fault), weights, answer)
                 if change < 0:
@@ -49,6 +51,15 @@ def improve(basis: Basis, heap: np.ndarray, weights: np.ndarray, answer: np.ndar
                 freed = _flip_reduced(basis, answer)
                 if answer[entering] and freed != NONE:
                     pivot(basis, entering, freed)
+                    _describe(basis, freed, weights, answer)
+
+
+@helper
+def _describe(basis: Basis, slot: int, weights: np.ndarray, answer: np.ndarray) -> None:
+    """Notes in a slot the weight that flipping its fault would add, and the fault's signature."""
+    row = basis.rows[slot]
+    row.weight = np.int64(weights[row.fault] * _STEPS_PER_WEIGHT) * (1 - 2 * answer[row.fault])
+    row.signature = basis.signatures[row.fault]
 
 
 @helper
@@ -61,17 +72,17 @@ def _cycle(basis: Basis, fault: int, weights: np.ndarray, answer: np.ndarray) ->
         return 0, False
     change = np.int64(weights[fault] * _STEPS_PER_WEIGHT) * (1 - 2 * answer[fault])
     signature = basis.signatures[fault]
+    is_in_basis = False
     for index in range(basis.sizes[0].reduced_words):
         bits = basis.reduced[index]
         word = basis.reduced_at[index]
         while bits:
-            other = basis.rows[64 * word + lowest_bit(bits)].fault
-            if other == fault:
-                return 0, False
-            change += np.int64(weights[other] * _STEPS_PER_WEIGHT) * (1 - 2 * answer[other])
-            signature ^= basis.signatures[other]
+            row = basis.rows[np.uint64(64 * word + lowest_bit(bits))]
+            is_in_basis |= row.fault == fault
+            change += row.weight
+            signature ^= row.signature
             bits &= bits - 1
-    return change, signature != 0
+    return 0 if is_in_basis else change, signature != 0
 
 
 @helper
@@ -86,8 +97,10 @@ def _flip_reduced(basis: Basis, answer: np.ndarray) -> int:
         word = basis.reduced_at[index]
         while bits:
             slot = 64 * word + lowest_bit(bits)
-            answer[basis.rows[slot].fault] ^= True
-            if not answer[basis.rows[slot].fault]:
+            row = basis.rows[slot]
+            row.weight = -row.weight
+            answer[row.fault] ^= True
+            if not answer[row.fault]:
                 freed = slot
             bits &= bits - 1
     return freed

@@ -8,6 +8,9 @@ this basis. So the faults in the basis explain the events exactly when the event
 Rows joined by faults of the basis form a cluster, which `next` links into a ring. A pivot changes
 no other cluster. A row's `span` has bit w % 64 set if word w of its transform may be in use, so
 that the cost of reducing a fault depends on its clusters and not on the size of the shot.
+
+A cluster is named by one of its rows, which holds its `size`. Its rows also form a skew heap, from
+that row's `top` down through `left` and `right`, so that the least `key` is quick to find.
 """
 
 from typing import NamedTuple
@@ -20,7 +23,12 @@ from fccbench_decoders.kernels.base.sparse import Lists, entries
 
 NONE = -1
 EVENTS = -1  # the last column of the transform
-ROW = record("detector", "cluster", "next", "span", "fault", "best")
+UNRANKED = -(2**63)  # the key of a new row, which puts it at the top
+ROW = record(
+    *("detector", "cluster", "next", "span", "size"),
+    *("top", "left", "right", "key"),
+    *("fault", "weight", "signature"),  # of the slot. `cycles` keeps the last two
+)
 SIZES = record("rows", "words", "reduced_words", "shot")
 
 
@@ -29,6 +37,7 @@ class Basis(NamedTuple):
 
     detectors: Lists  # of each fault
     faults: Lists  # of each detector
+    first_faults: Lists  # of each detector: those that fire no earlier one
     signatures: np.ndarray  # of each fault's observables
     row_of: np.ndarray
     rows: np.ndarray
@@ -67,8 +76,11 @@ def touch(basis: Basis, detector: int) -> int:
     row.detector = detector
     row.cluster = index
     row.next = index
+    row.size = 1
+    row.top = index
+    row.left = row.right = NONE
+    row.key = UNRANKED
     row.fault = NONE
-    row.best = NONE
     row.span = 1 << (index >> 6 & 63)
     basis.transform[index >> 6, index] = 1 << (index & 63)
     basis.open[index >> 6] |= 1 << (index & 63)
@@ -80,11 +92,14 @@ def touch(basis: Basis, detector: int) -> int:
 def reduce(basis: Basis, fault: int) -> int:
     """Writes a fault, all of whose detectors have rows, in the basis.
 
-    Returns an open slot that it needs, or NONE if it is a sum of the faults there.
+    Returns an open slot that it needs, or NONE if it is a sum of the faults there. The slot is
+    in the smallest cluster that it can be, since a pivot rewrites the rows of that cluster.
     """
     sizes = basis.sizes[0]
+    rows = basis.rows
     detectors = entries(basis.detectors, fault)
     slot = NONE
+    least = len(rows) + 1
     span = 0
     count = 0
     for detector in detectors:
@@ -100,8 +115,13 @@ def reduce(basis: Basis, fault: int) -> int:
                 basis.reduced[count] = bits
                 basis.reduced_at[count] = word
                 count += 1
-            if bits & basis.open[word]:
-                slot = 64 * word + lowest_bit(bits & basis.open[word])
+            bits &= basis.open[word]
+            while bits:
+                needed = 64 * word + lowest_bit(bits)
+                bits &= bits - 1
+                size = rows[rows[needed].cluster].size
+                slot = needed if size <= least else slot
+                least = min(least, size)
             word += 64
     sizes.reduced_words = count
     return slot
@@ -123,12 +143,42 @@ def pivot(basis: Basis, fault: int, slot: int) -> None:
         if row == slot:
             break
     for detector in entries(basis.detectors, fault):
-        joined = row = basis.row_of[detector]
-        if rows[joined].cluster != rows[slot].cluster:
-            while rows[row].cluster != rows[slot].cluster:
-                rows[row].cluster = rows[slot].cluster
-                row = rows[row].next
-            rows[slot].next, rows[joined].next = rows[joined].next, rows[slot].next
+        if rows[basis.row_of[detector]].cluster != rows[slot].cluster:
+            _join(rows, rows[basis.row_of[detector]].cluster, rows[slot].cluster)
+
+
+@helper
+def _join(rows: np.ndarray, large: int, small: int) -> None:
+    """Makes two clusters one, which keeps the name of the larger."""
+    if rows[large].size < rows[small].size:
+        large, small = small, large
+    row = small
+    while rows[row].cluster != large:
+        rows[row].cluster = large
+        row = rows[row].next
+    rows[large].next, rows[small].next = rows[small].next, rows[large].next
+    rows[large].size += rows[small].size
+    rows[large].top = merged(rows, rows[large].top, rows[small].top)
+
+
+@helper
+def merged(rows: np.ndarray, first: int, second: int) -> int:
+    """Merges two heaps of rows, each given by its top or by NONE, and returns the new top."""
+    if first == NONE or second == NONE:
+        return max(first, second)
+    if rows[second].key < rows[first].key:
+        first, second = second, first
+    top = first
+    while True:
+        row = rows[first]
+        first = row.right
+        row.right = row.left
+        if first == NONE:
+            row.left = second
+            return top
+        if rows[second].key < rows[first].key:
+            first, second = second, first
+        row.left = first
 
 
 @helper

@@ -11,19 +11,29 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from fccbench_decoders.kernels.base.bits import next_set
 from fccbench_decoders.kernels.base.compiling import helper, kernel
 from fccbench_decoders.kernels.base.model import Model
-from fccbench_decoders.kernels.base.sparse import columns_of, entries, rows_of, signatures
+from fccbench_decoders.kernels.base.sparse import (
+    Lists,
+    columns_of,
+    entries,
+    grouped,
+    rows_of,
+    signatures,
+)
 from fccbench_decoders.kernels.osd.cycles import improve
 from fccbench_decoders.kernels.osd.elimination import (
     EVENTS,
     NONE,
     ROW,
     SIZES,
+    UNRANKED,
     Basis,
     clear,
+    merged,
     pivot,
     reduce,
     touch,
@@ -32,7 +42,7 @@ from fccbench_decoders.kernels.osd.elimination import (
 QUICK_ORDER = 2
 EVENT, SEED = 1, 2  # a detector's marks. A cluster starts at either
 _GREW, _EXHAUSTED, _OUT_OF_ROWS = range(3)
-_NO_FAULT_LEFT = -2
+_STEPS_PER_RANK = np.float32(4096)
 
 
 class Answers(NamedTuple):
@@ -62,7 +72,7 @@ class OrderedStatistics:
     """OSD on one model. A cluster takes in `order` further faults for each of its events."""
 
     def __init__(self, model: Model, *, order: int) -> None:
-        self._matrix = columns_of(model.checks), rows_of(model.checks)
+        self._matrix = columns_of(model.checks), rows_of(model.checks), _by_top_row(model.checks)
         self._order = min(order, len(model.detectors))
         self._signatures = signatures(model.flips)
         self._search = self._room(words=1)
@@ -92,7 +102,7 @@ class OrderedStatistics:
 
     def _room(self, *, words: int) -> Search:
         """Makes working arrays with 64 rows for each of `words`."""
-        faults, detectors = (len(lists.starts) - 1 for lists in self._matrix)
+        faults, detectors = (len(lists.starts) - 1 for lists in self._matrix[:2])
         basis = Basis(
             *self._matrix,
             self._signatures,
@@ -105,6 +115,13 @@ class OrderedStatistics:
         return Search(
             basis, np.zeros(faults, np.int64), np.zeros(faults + 1, np.int64), self._order
         )
+
+
+def _by_top_row(checks: sparse.csc_matrix) -> Lists:
+    """Lists for each row the columns whose first entry is there."""
+    starts, rows = columns_of(checks)
+    columns = np.flatnonzero(np.diff(starts))
+    return grouped(rows[starts[columns]], columns, checks.shape[0])
 
 
 @kernel
@@ -175,26 +192,13 @@ def _grow(basis: Basis, taken: np.ndarray, ranks: np.ndarray, start: int) -> int
     """Adds to the basis the best independent fault that touches the cluster of a row."""
     rows = basis.rows
     shot = basis.sizes[0].shot
-    while True:
-        best = NONE
-        index = start
-        while True:
-            row = rows[index]
-            if row.best == NONE or (row.best >= 0 and taken[row.best] == shot):
-                choice = _NO_FAULT_LEFT
-                least = np.float32(np.inf)
-                for fault in entries(basis.faults, row.detector):
-                    if ranks[fault] < least and taken[fault] != shot:
-                        choice = fault
-                        least = ranks[fault]
-                row.best = choice
-            if row.best >= 0 and (best == NONE or ranks[row.best] < ranks[best]):
-                best = row.best
-            index = row.next
-            if index == start:
-                break
-        if best == NONE:
-            return _EXHAUSTED
+    cluster = rows[rows[start].cluster]
+    while cluster.top != NONE:
+        top = cluster.top
+        best = rows[top].key & 0xFFFFFFFF
+        if rows[top].key == UNRANKED or taken[best] == shot:
+            cluster.top = _ranked_again(basis, taken, ranks, top)
+            continue
         taken[best] = shot
         for detector in entries(basis.detectors, best):
             if basis.row_of[detector] == NONE:
@@ -205,3 +209,26 @@ def _grow(basis: Basis, taken: np.ndarray, ranks: np.ndarray, start: int) -> int
         if slot != NONE:
             pivot(basis, best, slot)
             return _GREW
+    return _EXHAUSTED
+
+
+@helper
+def _ranked_again(basis: Basis, taken: np.ndarray, ranks: np.ndarray, top: int) -> int:
+    """Keys the top row of a heap by its best untried fault, and returns the heap's new top.
+
+    A key is the fault's rank, and then its number. A row with no fault left leaves the heap.
+    """
+    row = basis.rows[top]
+    shot = basis.sizes[0].shot
+    rest = merged(basis.rows, row.left, row.right)
+    best = NONE
+    least = np.float32(np.inf)
+    for fault in entries(basis.faults, row.detector):
+        is_better = (ranks[fault] < least) & (taken[fault] != shot)
+        best = fault if is_better else best
+        least = ranks[fault] if is_better else least
+    if best == NONE:
+        return rest
+    row.key = np.int64(least * _STEPS_PER_RANK) << 32 | best
+    row.left = row.right = NONE
+    return merged(basis.rows, rest, top)
