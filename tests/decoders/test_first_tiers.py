@@ -2,13 +2,20 @@
 
 import numpy as np
 import pytest
+import stim
 from scipy import sparse
 from small_models import chain, chances, every_row, model_of, parity
 
 import fccbench
 from fccbench_decoders.bp_osd import BpOsd
 from fccbench_decoders.kernels.base.model import Sectors
-from fccbench_decoders.kernels.solvers.first_tiers import CAREFUL, HASTY, FirstTiers, Schedule
+from fccbench_decoders.kernels.solvers.first_tiers import (
+    CAREFUL,
+    HASTY,
+    WIDEST_GAP,
+    FirstTiers,
+    Schedule,
+)
 from fccbench_decoders.sheet_correlation import SheetCorrelation
 
 
@@ -63,3 +70,20 @@ def test_faults_that_only_support_one_another_are_not_taken():
     decoder = SheetCorrelation(problem)
     assert decoder.decode_faults(events)[0].nnz == 4
     assert np.array_equal(decoder.decode(events)[0], BpOsd(problem).decode(events)[0])
+
+
+def test_dissent_is_excused_far_from_a_logical_cycle_and_never_in_a_wrong_answer():
+    circuit = stim.Circuit.generated(
+        "surface_code:rotated_memory_z", distance=11, rounds=11, after_clifford_depolarization=0.01
+    )
+    problem = fccbench.Problem(circuit)
+    events, flips = problem.sample(3000)
+    (part,) = SheetCorrelation(problem)._parts
+    plain = FirstTiers(part.sectors).solve(*part.events(events))
+    wide = FirstTiers(part.sectors, widens=True).solve(*part.events(events))
+    excused = wide.dissents < plain.dissents
+    wrong = (parity(part.sectors.primal.flips, wide.faults) != flips).any(axis=1)
+    assert excused.sum() > 100
+    assert (wrong & (plain.gaps >= WIDEST_GAP)).any()  # only dissent warns of these
+    assert not (wrong & excused).any()
+    assert np.array_equal(parity(part.sectors.primal.checks, wide.faults), part.events(events)[0])

@@ -2,6 +2,10 @@
 
 Both take one shot at a time, so a single shot costs no more than its share of a batch. BP
 *dissents* from OSD's answer when that answer holds faults which BP finds unlikely.
+
+A large model has such a cluster in most shots, but it matters only if a logical cycle passes near.
+So OSD can search again in a *wide* region around it, at a cost that does not grow with the model.
+If every logical cycle there is far too heavy, the dissent is *excused*.
 """
 
 from typing import NamedTuple
@@ -20,6 +24,9 @@ from fccbench_decoders.kernels.osd.ordered import EVENT, SEED, OrderedStatistics
 
 WIDEST_GAP = 20.0  # OSD's gap says little beyond this
 _COLOUR_DEGREE = 2.5  # above this OSD more often misses a lighter answer, so dissent counts double
+_WIDE_ORDER = 40  # of OSD in a wide region
+_WIDE_DISSENT = 2.0  # the least dissent that is worth a wide region
+_WIDE_DETECTORS = 600  # a smaller sector has a light logical cycle in every wide region
 
 
 class Schedule(NamedTuple):
@@ -67,12 +74,15 @@ class _Work(NamedTuple):
     hits: np.ndarray  # of each primal detector, or empty where crowding is not looked for
     dissents: np.ndarray  # of each cluster
     flipping: np.ndarray  # the primal faults that flip an observable
+    widens: bool
 
 
 class FirstTiers:
-    """Runs the first two tiers on one component."""
+    """Runs the first two tiers on one component. If it `widens`, excused dissent counts as 0."""
 
-    def __init__(self, sectors: Sectors, schedule: Schedule = CAREFUL) -> None:
+    def __init__(
+        self, sectors: Sectors, schedule: Schedule = CAREFUL, *, widens: bool = False
+    ) -> None:
         self._graphs = *residual_graph(sectors, 0), *residual_graph(sectors, 1)
         self._schedule = schedule
         self._osd = OrderedStatistics(sectors.primal, order=schedule.order)
@@ -81,7 +91,9 @@ class FirstTiers:
         flipping = np.flatnonzero(sectors.primal.flips.getnnz(axis=0))
         # With a dual sector it was not seen to help.
         hits = np.zeros(0 if len(sectors.dual.detectors) else height, np.int32)
-        self._work = _Work(np.zeros(height, np.uint8), hits, np.zeros(height), flipping)
+        # Where faults fire many detectors, no region is both small and wide.
+        widens &= height >= _WIDE_DETECTORS and sectors.primal.degree <= _COLOUR_DEGREE
+        self._work = _Work(np.zeros(height, np.uint8), hits, np.zeros(height), flipping, widens)
 
     def solve(
         self,
@@ -138,10 +150,7 @@ def _solve_shots(
         take_sure_faults(graph, beliefs, schedule.sure, primal[shot], work.marks, answer)
         if len(work.hits):
             _seed_crowded(graph, beliefs, answer, work)
-        fits, out.solved[shot], out.gaps[shot] = solve_shot(
-            search, work.marks, posteriors, beliefs.priors, answer
-        )
-        out.dissents[shot] = _dissent(search.basis, posteriors, answer, work.dissents)
+        fits = _explain(search, beliefs, work, out, shot)
         for fault in work.flipping[: len(answer) if len(out.doubts) and fits else 0]:
             out.doubts[shot] += portable.scalar_decay32(posteriors[fault])
         residual.forget(graph, beliefs, dual_graph, dual_beliefs)
@@ -151,6 +160,30 @@ def _solve_shots(
         if not fits:
             return shot
     return len(primal)
+
+
+@helper
+def _explain(search: Search, beliefs: Beliefs, work: _Work, out: FirstAnswers, shot: int) -> bool:
+    """Runs OSD on the marks, and again around any dissent. Returns whether its rows were enough."""
+    answer = out.faults[shot]
+    posteriors = beliefs.posteriors
+    order = search.order
+    is_wide = False
+    while True:  # a loop, so that OSD is inlined only once
+        room = Search(search.basis, search.taken, search.heap, order)
+        fits, solved, gap = solve_shot(room, work.marks, posteriors, beliefs.priors, answer)
+        if is_wide:
+            if gap - 2 * out.dissents[shot] >= WIDEST_GAP:
+                out.dissents[shot] = 0
+            return fits
+        out.solved[shot] = solved
+        out.gaps[shot] = gap
+        out.dissents[shot] = _dissent(search.basis, posteriors, answer, work.dissents)
+        is_wide = work.widens and gap >= WIDEST_GAP and out.dissents[shot] >= _WIDE_DISSENT
+        if not is_wide:
+            return fits
+        _seed_dissent(search.basis, posteriors, answer, work)
+        order = _WIDE_ORDER
 
 
 @helper
@@ -219,3 +252,16 @@ def _dissent(basis: Basis, posteriors: np.ndarray, answer: np.ndarray, sums: np.
             sums[row.cluster] += max(posteriors[row.fault], 0)
             most = max(most, sums[row.cluster])
     return most
+
+
+@helper
+def _seed_dissent(basis: Basis, posteriors: np.ndarray, answer: np.ndarray, work: _Work) -> None:
+    """Leaves seeds only on the answer's unlikely faults in the clusters that dissent."""
+    for detector in range(len(work.marks)):
+        work.marks[detector] = 0
+    for index in range(basis.sizes[0].rows):
+        row = basis.rows[index]
+        is_held = row.fault != NONE and answer[row.fault]
+        if is_held and posteriors[row.fault] > 0 and work.dissents[row.cluster] >= _WIDE_DISSENT:
+            for detector in entries(basis.detectors, row.fault):
+                work.marks[detector] = SEED

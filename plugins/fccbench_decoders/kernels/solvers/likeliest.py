@@ -39,7 +39,7 @@ class LikeliestClass:
     """Solves one component by these tiers. Its answers span both sectors, as in `Joint`."""
 
     def __init__(self, sectors: Sectors, iterations: int, alternations: int) -> None:
-        self._first = FirstTiers(sectors)
+        self._first = FirstTiers(sectors, widens=True)
         self._iterations = iterations
         self._propagator = Propagator(sectors)
         self._alternation = Alternation(sectors, alternations)
