@@ -26,7 +26,8 @@ from fccbench._problem.problem import Problem
 from fccbench._records import DataFile, DecoderInfo
 from fccbench._values import as_json_values
 
-# Raise it when a change to Problem's views can change what an unchanged decoder answers.
+# Raise it when a change to the views of a task can change what an unchanged decoder answers. That
+# restarts every row, so a change to a few outside models is left to the recheck of stored shots.
 _VIEWS_VERSION = 3
 
 

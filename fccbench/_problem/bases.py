@@ -4,8 +4,9 @@ A sector is a set of detectors and observables such that what any fault does wit
 by itself. The two bases of a CSS code are sectors, as a Y error is an X error and a Z error.
 """
 
+import functools
 from collections import defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,15 +25,20 @@ from fccbench._problem.faults import (
 _Rows = tuple[int, ...]
 
 _MOST_STRAYS = 0.2  # for each detector in an observable's sector
+_MOST_FAULTS_A_SHARE = 3
 _NO_QUBITS = {"DETECTOR", "OBSERVABLE_INCLUDE", "QUBIT_COORDS", "MPAD", "TICK"}
 
 
 @dataclass(frozen=True)
 class Sectors:
-    """The number of each detector's sector, and of each observable's."""
+    """The number of each detector's sector, and of each observable's.
+
+    Sectors that were found from edges may have a lower distance than the whole model.
+    """
 
     of_detectors: np.ndarray
     of_observables: np.ndarray
+    keep_distance: bool = True
 
     @property
     def observed(self) -> np.ndarray:
@@ -40,23 +46,97 @@ class Sectors:
         return np.isin(self.of_detectors, self.of_observables)
 
 
-def find_sectors(faults: Faults) -> Sectors:
-    """Finds the sectors from the faults alone.
+def find_sectors(faults: Faults, pieces: Callable[[], Faults] | None = None) -> Sectors:
+    """Finds the sectors from the faults, or failing that from the model's edges.
+
+    Edges are the faults of one or two detectors, or else the `pieces` between the model's `^`
+    signs. They show the bases of a fitted model, which may lack a few faults, and of the honeycomb
+    code, in which a wrong measurement is two edges of one basis.
+    """
+    count = faults.num_detectors
+    height = count + faults.num_observables
+    columns = _columns(faults.priors, count)
+    numbers = _sector_numbers(columns, height)
+    keep_distance = True
+    large = [fired for fired, _ in faults.priors if len(fired) > 2]
+    if 2 * sum(len({numbers[d] for d in fired}) == 1 for fired in large) > len(large):
+        effects = (pieces() if pieces else faults).priors
+        edges = _columns((effect for effect in effects if len(effect[0]) <= 2), count)
+        if by_edges := _sectors_of_edges(columns, edges, height):
+            numbers = by_edges
+            shares = {share for fault in columns for share in _shares(fault, numbers).values()}
+            keep_distance = _edge_distance(shares, count) >= _edge_distance(shares & columns, count)
+    of_rows = np.array(numbers, np.int64)
+    return Sectors(of_rows[:count], of_rows[count:], keep_distance)
+
+
+def _sector_numbers(columns: set[_Rows], height: int) -> list[int]:
+    """Numbers the sector of each row.
 
     Sectors start as single detectors and observables. Two are joined when some fault fires both,
     and no way of splitting it in two faults parts them. So no join crosses a true division, and
     the work does not grow exponentially with a check's weight.
     """
-    count = faults.num_detectors
-    columns = _columns(faults.priors, count)
-    joiner = _Joiner(columns, count + faults.num_observables)
+    joiner = _Joiner(columns, height)
     # Small faults come first: they join most, which leaves the large ones in two sectors.
     undecided = sorted(columns, key=len)
     joins = -1
     while joins < joiner.joins:
         joins = joiner.joins
         undecided = [fault for fault in undecided if not joiner.account_for(fault)]
-    return Sectors(*np.split(np.array(joiner.numbers, np.int64), [count]))
+    return joiner.numbers
+
+
+def _sectors_of_edges(columns: set[_Rows], edges: set[_Rows], height: int) -> list[int] | None:
+    """Numbers the sectors of the edges, if those will do for the faults in `columns`.
+
+    What a fault does in a sector must be the sum of a few of that sector's own faults.
+    """
+    numbers = _sector_numbers(edges, height)
+    own_faults = defaultdict(list)
+    for fault in columns:
+        for row in fault if len(_shares(fault, numbers)) == 1 else ():
+            own_faults[row].append(fault)
+    on_edges = {row for edge in edges for row in edge}
+
+    @functools.cache
+    def is_sum(share: _Rows, most: int = _MOST_FAULTS_A_SHARE) -> bool:
+        rests = (tuple(sorted({*share} ^ {*fault})) for fault in own_faults[share[0]])
+        return share in columns or (most > 1 and any(is_sum(rest, most - 1) for rest in rests))
+
+    # A detector that is on no edge, as in a last round, joins the share that it completes.
+    adopted: dict[int, int] = {}
+    for fault in columns:
+        strays = [row for row in fault if row not in on_edges]
+        shares = _shares(tuple(row for row in fault if row in on_edges), numbers)
+        unfit = [number for number, share in shares.items() if not is_sum(share)]
+        if len(unfit) > bool(strays):
+            return None
+        if unfit and any(adopted.setdefault(row, unfit[0]) != unfit[0] for row in strays):
+            return None
+    is_placed = all(row in on_edges or row in adopted for fault in columns for row in fault)
+    return [adopted.get(row, number) for row, number in enumerate(numbers)] if is_placed else None
+
+
+def _edge_distance(columns: set[_Rows], num_detectors: int) -> float:
+    """The fewest of the columns that are edges which flip an observable and fire nothing."""
+    targets = (
+        " ".join(f"D{row}" if row < num_detectors else f"L{row - num_detectors}" for row in column)
+        for column in columns
+    )
+    model = stim.DetectorErrorModel("\n".join(f"error(0.1) {each}" for each in targets))
+    try:
+        return len(model.shortest_graphlike_error(ignore_ungraphlike_errors=True))
+    except ValueError:
+        return np.inf
+
+
+def _shares(fault: _Rows, numbers: list[int]) -> dict[int, _Rows]:
+    """What a fault does in each sector that it reaches."""
+    shares: dict[int, _Rows] = {}
+    for row in fault:
+        shares[numbers[row]] = (*shares.get(numbers[row], ()), row)
+    return shares
 
 
 def other_basis(faults: Faults, sectors: Sectors, circuit: stim.Circuit | None) -> np.ndarray:
@@ -87,7 +167,9 @@ def inferred_basis(sectors: Sectors, basis: np.ndarray) -> np.ndarray:
     What a fault does in a sector is a fault by itself, so these keep the fault distance.
     """
     observed = sectors.observed
-    return np.isin(basis, basis[observed]) if observed.any() else np.ones(len(basis), bool)
+    if not observed.any() or not sectors.keep_distance:
+        return np.ones(len(basis), bool)
+    return np.isin(basis, basis[observed])
 
 
 def _outside(faults: Faults, sectors: Sectors) -> np.ndarray:
@@ -145,7 +227,8 @@ def _sectors_of_gates(circuit: stim.Circuit) -> Sectors:
     effects = (effect for _, pieces in read_errors(dem) for effect in pieces)
     count = circuit.num_detectors
     matrix = matrix_of(list(_columns(effects, count)), count + circuit.num_observables)
-    return Sectors(*np.split(component_of_detectors(matrix), [count]))
+    numbers = component_of_detectors(matrix)
+    return Sectors(numbers[:count], numbers[count:])
 
 
 def _columns(effects: Iterable[Effect], num_detectors: int) -> set[_Rows]:
@@ -167,11 +250,9 @@ class _Joiner:
 
     def account_for(self, fault: _Rows) -> bool:
         """Joins the sectors that `fault` cannot be split between. True if it can join no more."""
-        shares: dict[int, list[int]] = defaultdict(list)
-        for row in fault:
-            shares[self.numbers[row]].append(row)
+        shares = _shares(fault, self.numbers)
         if len(shares) <= 2:
-            if not all(tuple(share) in self._faults for share in shares.values()):
+            if not self._faults.issuperset(shares.values()):
                 self._join(list(shares))
             return True
         halves = self._halves(fault)

@@ -398,7 +398,15 @@ class Problem:
 
     @cached_property
     def _sectors(self) -> Sectors:
-        return find_sectors(self._checked)
+        return find_sectors(self._checked, self._pieces if self.circuit is None else None)
+
+    def _pieces(self) -> Faults:
+        """The pieces between the `^` signs of a bare model, as they would be with no heralds."""
+        pieces = Faults(self.num_detectors, self.num_observables)
+        for prior, effects in self._decomposition or self._faults.errors():
+            for effect in effects:
+                pieces.add(effect, prior)
+        return without_heralds(pieces, self._marked.kind == "herald")
 
     @cached_property
     def _in_basis(self) -> np.ndarray:

@@ -124,6 +124,31 @@ def test_observables_of_both_bases_leave_the_bases_apart_and_both_in_the_part():
     assert "need both bases" in problem._notes()[0]
 
 
+def test_a_fitted_model_that_lacks_some_faults_keeps_the_bases_of_its_marks():
+    labelled = fccbench.build_problem("surface-memory", L=5)
+    lines = str(labelled.circuit.detector_error_model(decompose_errors=True).flattened())
+    errors = [line for line in lines.splitlines() if line.startswith("error")]
+    lone = [line for line in errors if line.count("D") == 1 and "L" not in line][::7]
+    fitted = "\n".join(line for line in errors if line not in lone)
+    problem = fccbench.Problem(stim.DetectorErrorModel(fitted))
+    assert (problem.labels.basis == labelled.labels.basis).all()
+    assert np.array_equal(problem.basis_part.detectors, labelled.basis_part.detectors)
+    unmarked = fccbench.Problem(stim.DetectorErrorModel(fitted.replace("^", "")))
+    assert unmarked.basis_part.num_detectors == unmarked.num_detectors
+
+
+@pytest.mark.parametrize("length", [4, 9])
+def test_marks_that_invent_a_boundary_in_the_bulk_do_not_shrink_the_part(length):
+    """Each fault of one chain spreads to a second, whose own distance would then be 2."""
+    first = [f"D{at} D{at + 1}" for at in range(length - 1)]
+    second = [f"D{at} D{at + 1}" for at in range(length, 2 * length - 1)]
+    spreading = [f"{edge} ^ D{at + length}" for at, edge in enumerate(first)]
+    ends = ["D0", f"D{length - 1}", f"D{length} L0", f"D{2 * length - 1}"]
+    errors = (f"error(0.01) {each}" for each in (*first, *second, *spreading, *ends))
+    problem = fccbench.Problem(stim.DetectorErrorModel("\n".join(errors)))
+    assert problem.basis_part.num_detectors == 2 * length
+
+
 def test_the_gates_give_the_bases_when_the_noise_ties_them():
     """With Y errors alone, the other basis adds to the distance and must not be dropped."""
     labelled = memory("colour", noise="Y_ERROR(0.001)")
