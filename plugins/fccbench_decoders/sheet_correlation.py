@@ -61,7 +61,8 @@ class SheetCorrelation(KernelDecoderWithGap):
             if effort == "fastest":
                 return ByteSolver(sectors, iterations, count)
             if effort == "fast":
-                return Tiers(sectors, iterations, LightestCandidate(sectors, None, count), quick)
+                last_tier = LightestCandidate(sectors, None, count, quick.order)
+                return Tiers(sectors, iterations, last_tier, quick)
             if effort == "best":
                 return LikeliestClass(sectors, iterations, count)
             return Tiers(sectors, iterations, LightestCandidate(sectors, is_check, count))

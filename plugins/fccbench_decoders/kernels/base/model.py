@@ -57,10 +57,13 @@ class Model:
                 self.priors[faults],
             )
 
-    def seen_by(self, rows: np.ndarray, *, observed: bool = True) -> tuple["Model", np.ndarray]:
+    def seen_by(
+        self, rows: np.ndarray, *, observed: bool | np.ndarray = True
+    ) -> tuple["Model", np.ndarray]:
         """Returns the model on a mask of its detectors, merging faults that look the same there.
 
-        Also returns what each fault becomes, or -1. Unless `observed`, observables are dropped.
+        Also returns what each fault becomes, or -1. It keeps the observables that are `observed`,
+        which is a mask of them, or one value for all.
         """
         kept = np.full(len(self.observables), observed)
         effects, index = distinct_columns(sparse.vstack([self.checks[rows], self.flips[kept]]))
@@ -69,6 +72,11 @@ class Model:
         height = np.count_nonzero(rows)
         checks, flips = effects[:height], effects[height:]
         return Model(self.detectors[rows], self.observables[kept], checks, flips, priors), index
+
+    def protected_by(self, rows: np.ndarray) -> np.ndarray:
+        """Marks the observables that no fault flips without firing one of a mask of detectors."""
+        unseen = self.checks[rows].getnnz(axis=0) == 0
+        return self.flips[:, unseen].getnnz(axis=1) == 0
 
     @property
     def degree(self) -> float:
@@ -104,10 +112,15 @@ class Sectors:
     shared_odds: np.ndarray
 
     @classmethod
-    def split(cls, model: Model, in_basis: np.ndarray) -> "Sectors":
-        """Splits a model by the mask of its detectors that are in the observables' basis."""
-        primal, in_primal = model.seen_by(in_basis)
-        dual, in_dual = model.seen_by(~in_basis, observed=False)
+    def split(
+        cls, model: Model, in_basis: np.ndarray, observed: bool | np.ndarray = True
+    ) -> "Sectors":
+        """Splits a model by the mask of its detectors that are in the observables' basis.
+
+        If `observed` is a mask of the observables, those outside it go to the dual sector.
+        """
+        primal, in_primal = model.seen_by(in_basis, observed=observed)
+        dual, in_dual = model.seen_by(~in_basis, observed=np.logical_not(observed))
         shared = np.flatnonzero((in_primal >= 0) & (in_dual >= 0))
         shared = shared[np.argsort(in_primal[shared], kind="stable")]
         odds = model.odds

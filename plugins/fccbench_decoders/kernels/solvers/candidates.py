@@ -77,8 +77,14 @@ class LightestCandidate:
     It matches on the detectors that `is_check` marks, or not at all if that is None.
     """
 
-    def __init__(self, sectors: Sectors, is_check: np.ndarray | None, alternations: int) -> None:
-        self._alternation = Alternation(sectors, alternations)
+    def __init__(
+        self,
+        sectors: Sectors,
+        is_check: np.ndarray | None,
+        alternations: int,
+        order: int = QUICK_ORDER,
+    ) -> None:
+        self._alternation = Alternation(sectors, alternations, order)
         self._matcher: Matcher | None = None
         if is_check is not None:
             self._matched = np.flatnonzero(is_check[sectors.primal.detectors])

@@ -1,9 +1,12 @@
-"""A decoder made of kernels, which take a few shots of one component at a time."""
+"""A decoder made of kernels, which take a few shots of one component at a time.
+
+A component whose observables lie in both bases is decoded twice, with each basis in turn as the
+primal sector. These two *twins* each predict their own observables.
+"""
 
 import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -20,8 +23,9 @@ from fccbench_decoders.kernels.osd.ordered import OrderedStatistics
 from fccbench_decoders.kernels.solvers.found_faults import (
     DualCompletion,
     Representatives,
+    TwinPairing,
     as_matrix,
-    entries_of,
+    set_places,
 )
 
 # Each sector's events, bool (shots, detectors) -> the primal faults, bool (shots, faults), and
@@ -90,20 +94,9 @@ class KernelDecoder(Componentwise):
         every = np.arange(len(events))
         likely = np.flatnonzero(self._problem.priors > 0.5)
         entries = [(every.repeat(len(likely)), np.tile(likely, len(events)))]
-        parts, is_exact = solving.every_part
-        for part, names, complete in parts:
-            primal, dual = part.events(events)
-            for start in range(0, max(len(events), first), part.step):
-                some = slice(start, start + part.step)
-                own = part.changes(signals, every[some])
-                faults, solved = part.solve(primal[some], dual[some], first and not start, *own)
-                if complete:
-                    shots, found, completed = complete(faults, dual[some], *own)
-                    entries.append((start + shots, names[found]))
-                    solved &= completed
-                else:
-                    entries.append(entries_of(faults, every[some], names))
-                gave_up[some] |= ~solved
+        finders, is_exact = solving.finders
+        for finder in finders:
+            entries += finder.find(events, signals, gave_up, first)
         solving.compiled.add("faults")
         shape = len(events), self._problem.num_faults
         if not is_exact:  # some fault never occurs without another half, which must be undone
@@ -144,7 +137,8 @@ class KernelDecoder(Componentwise):
         for some in np.array_split(shots, 1 + len(shots) * len(names) // _ENTRIES_AT_ONCE):
             found = osd.solve(left[some], weights.repeat(len(some), axis=0), weights)
             gave_up[some] |= ~found.solved
-            yield entries_of(found.faults, some, names)
+            rows, columns = set_places(found.faults)
+            yield some[rows], names[columns]
 
 
 class Solving:
@@ -170,27 +164,32 @@ class Solving:
 
     @functools.cached_property
     def parts(self) -> list["Component"]:
-        """The components that can flip an observable."""
-        return [self._part(each) for each in self._model.components()]
+        """The components that can flip an observable, each once for every basis that has some."""
+        return [part for twins in self._twins for part in twins]
+
+    @functools.cached_property
+    def _twins(self) -> list[list["Component"]]:
+        return [self._parts_of(each) for each in self._model.components()]
 
     @functools.cached_property
     def _model(self) -> Model:
         return self._whole if self._both_bases else self._whole.seen_by(self._in_basis)[0]
 
-    def _part(self, component: Model) -> "Component":
-        """Splits a component into its sectors, and builds its solvers."""
-        in_basis = self._in_basis[component.detectors]
-        sectors = Sectors.split(component, in_basis if in_basis.any() else ~in_basis)
-        reader = SignalReader(self._problem, sectors) if self._reads_signals else None
-        return Component(sectors, [solver_for(sectors) for solver_for in self._solvers_for], reader)
+    def _parts_of(self, component: Model) -> list["Component"]:
+        """Splits a component into its sectors, in one way or in two, and builds their solvers."""
+        parts = []
+        for is_primal, observed in _primal_masks(component, self._in_basis, self._problem.labels):
+            sectors = Sectors.split(component, is_primal, observed)
+            reader = SignalReader(self._problem, sectors) if self._reads_signals else None
+            solvers = [solver_for(sectors) for solver_for in self._solvers_for]
+            parts.append(Component(sectors, solvers, reader))
+        return parts
 
     @functools.cached_property
-    def every_part(self) -> tuple[list[tuple["Component", np.ndarray, Any]], bool]:
-        """Every component, even those that flip no observable, for `decode_faults`.
+    def finders(self) -> tuple[list["FaultFinder"], bool]:
+        """A finder for every component, even those that flip no observable, for `decode_faults`.
 
-        Each comes with the problem's numbers for its faults, and with what explains its dual
-        events, if it has any. The second value says whether those faults do nothing outside their
-        sectors.
+        The second value says whether the faults that they name do nothing outside their sectors.
         """
         others = list(self._model.components(observed=False))
         if not self._both_bases and not self._in_basis.all():
@@ -198,11 +197,29 @@ class Solving:
                 observed=False
             )
         representatives = Representatives(self._problem)
-        parts = []
-        for part in [*self.parts, *map(self._part, others)]:
-            complete = DualCompletion(part.sectors) if len(part.sectors.dual.detectors) else None
-            parts.append((part, representatives.of_sectors(part.sectors), complete))
-        return parts, representatives.are_exact
+        every = *self._twins, *map(self._parts_of, others)
+        finders = [FaultFinder(representatives, *twins) for twins in every]
+        return finders, representatives.are_exact
+
+
+def _primal_masks(
+    component: Model, in_basis: np.ndarray, labels: fccbench.Labels
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Returns masks of a component's detectors and observables, for each basis that is primal.
+
+    Each observable must be protected by exactly one basis, or else the whole component is one
+    primal sector. Under Y errors alone both protect it, and either by itself would lose distance.
+    """
+    in_basis = in_basis[component.detectors]
+    is_herald = labels.kind[component.detectors] == "herald"
+    is_z = labels.basis[component.detectors] == "Z"
+    if in_basis.all() and len(component.observables):
+        in_z = component.protected_by(is_z & ~is_herald)
+        in_x = component.protected_by(~is_z & ~is_herald)
+        if (in_z ^ in_x).all():
+            masks = (is_z | is_herald, in_z), (~is_z | is_herald, in_x)
+            return [(rows, observed) for rows, observed in masks if observed.any()]
+    return [(in_basis if in_basis.any() else ~in_basis, np.ones(len(component.observables), bool))]
 
 
 class Component:
@@ -269,6 +286,48 @@ class Component:
             faults[shots], solved = solve(primal[shots], dual[shots], *own)
             unsolved[shots] = ~solved
         return faults, ~unsolved
+
+
+class FaultFinder:
+    """Finds the problem's own faults in both sectors of a component.
+
+    The dual sector's come from the `twin` in which it is primal, or else from BP and OSD.
+    """
+
+    def __init__(
+        self, representatives: Representatives, part: Component, twin: Component | None = None
+    ) -> None:
+        self._part = part
+        self._twin = twin
+        self._names = representatives.of_sectors(part.sectors)
+        if twin:
+            self._pair = TwinPairing(part.sectors, twin.sectors.primal)
+        elif len(part.sectors.dual.detectors):
+            self._complete = DualCompletion(part.sectors)
+
+    def find(
+        self, events: np.ndarray, signals: np.ndarray | None, gave_up: np.ndarray, first: bool
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yields arrays of shots and of their faults, and adds the unsolved shots to `gave_up`."""
+        part, twin = self._part, self._twin
+        for start in range(0, max(len(events), first), part.step):
+            some = slice(start, start + part.step)
+            shots = np.arange(len(events))[some]
+            compiles = first and not start
+            primal, dual = part.events(events[some])
+            own = part.changes(signals, shots)
+            faults, solved = part.solve(primal, dual, compiles, *own)
+            if twin:
+                given = *twin.events(events[some]), compiles, *twin.changes(signals, shots)
+                twin_faults, completed = twin.solve(*given)
+                rows, found = self._pair(faults, twin_faults, *own)
+            elif dual.shape[1]:
+                rows, found, completed = self._complete(faults, dual, *own)
+            else:
+                rows, found = set_places(faults)
+                completed = solved
+            gave_up[some] |= ~(solved & completed)
+            yield shots[rows], self._names[found]
 
 
 def whole_model(problem: fccbench.Problem) -> Model:

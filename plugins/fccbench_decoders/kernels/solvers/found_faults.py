@@ -9,7 +9,7 @@ from scipy import sparse
 
 import fccbench
 from fccbench_decoders.kernels.base.changes import DUAL, NO_CHANGES, Changes
-from fccbench_decoders.kernels.base.compiling import kernel
+from fccbench_decoders.kernels.base.compiling import helper, kernel
 from fccbench_decoders.kernels.base.model import Model, Sectors
 from fccbench_decoders.kernels.bp import residual
 from fccbench_decoders.kernels.bp.residual_graph import Beliefs, Tanner, residual_graph
@@ -112,8 +112,6 @@ def _complete(
     solved: np.ndarray,
 ) -> int:
     """Solves shots until one needs more rows of OSD. Returns it, or else the number of shots."""
-    roles = whole.roles[0]
-    chosen = whole.chosen[0]
     dual_faults = answer[primal_faults.shape[1] :]
     for shot in range(first_shot, len(dual)):
         residual.start(graph, beliefs, dual[shot])
@@ -135,20 +133,67 @@ def _complete(
             return shot
         for fault in primal_beliefs.likely[: primal_beliefs.counts[0].likely]:
             answer[fault] = True
-        count = ends[shot]
-        weigh_for(whole, changes, shot)
-        halves = pair_up(whole, answer, roles, chosen)
-        weigh_for(whole, changes, shot)
-        for half in chosen[:halves]:
-            role = roles[half]
-            roles[half] = OFF
-            answer[half] = False
-            if role == ALONE or whole.ends[role, 0] == half:
-                found[0, count] = shot
-                found[1, count] = np.int64(half) if role == ALONE else len(answer) + role
-                count += 1
-        ends[shot + 1] = count
+        _list_faults(whole, changes, shot, answer, found, ends)
     return len(dual)
+
+
+class TwinPairing:
+    """Takes the dual faults from the answer of a twin, whose primal sector is `twin`."""
+
+    def __init__(self, sectors: Sectors, twin: Model) -> None:
+        self._whole = Joint(sectors).whole
+        # Only the primal sector holds the heralds, so some of the twin's faults are one here.
+        self._halves = twin.seen_by(np.isin(twin.detectors, sectors.dual.detectors))[1]
+
+    def __call__(
+        self, primal_faults: np.ndarray, twin_faults: np.ndarray, changes: Changes = NO_CHANGES
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Returns each found fault's shot and its place in `of_sectors`, as `DualCompletion`."""
+        shots, width = primal_faults.shape
+        answers = np.zeros((shots, len(self._whole.weights)), bool)
+        answers[:, :width] = primal_faults
+        rows, faults = set_places(twin_faults)
+        halves = self._halves[faults]
+        np.logical_xor.at(answers, (rows[halves >= 0], width + halves[halves >= 0]), True)
+        found = np.empty((2, np.count_nonzero(answers)), np.int32)
+        ends = np.zeros(shots + 1, np.int64)
+        _list_shots(self._whole, changes, answers, found, ends)
+        return found[0, : ends[-1]], found[1, : ends[-1]]
+
+
+@kernel
+def _list_shots(
+    whole: Whole, changes: Changes, answers: np.ndarray, found: np.ndarray, ends: np.ndarray
+) -> None:
+    for shot in range(len(answers)):
+        _list_faults(whole, changes, shot, answers[shot], found, ends)
+
+
+@helper
+def _list_faults(
+    whole: Whole,
+    changes: Changes,
+    shot: int,
+    answer: np.ndarray,
+    found: np.ndarray,
+    ends: np.ndarray,
+) -> None:
+    """Moves a shot's `answer` to the end of `found`, with paired halves as their shared fault."""
+    roles = whole.roles[0]
+    chosen = whole.chosen[0]
+    count = ends[shot]
+    weigh_for(whole, changes, shot)
+    halves = pair_up(whole, answer, roles, chosen)
+    weigh_for(whole, changes, shot)
+    for half in chosen[:halves]:
+        role = roles[half]
+        roles[half] = OFF
+        answer[half] = False
+        if role == ALONE or whole.ends[role, 0] == half:
+            found[0, count] = shot
+            found[1, count] = np.int64(half) if role == ALONE else len(answer) + role
+            count += 1
+    ends[shot + 1] = count
 
 
 def as_matrix(
@@ -163,12 +208,9 @@ def as_matrix(
     return matrix
 
 
-def entries_of(
-    faults: np.ndarray, shots: np.ndarray, names: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Returns the rows and columns set in `faults`, renumbered by `shots` and `names`."""
-    rows, columns = np.divmod(np.flatnonzero(faults), max(faults.shape[1], 1))
-    return shots[rows], names[columns]
+def set_places(faults: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Returns the rows and the columns that are set in `faults`, faster than `np.nonzero`."""
+    return np.divmod(np.flatnonzero(faults), max(faults.shape[1], 1))
 
 
 def _hashes(matrix: sparse.csc_matrix, words: np.ndarray) -> np.ndarray:
