@@ -16,6 +16,9 @@ class BpOsd(LibraryDecoder):
     The method is that of Panteleev and Kalachev, arXiv:1904.02703. The sweep and the library are
     those of Roffe et al., Physical Review Research 2, 043423.
 
+    The sweep's memory grows as the square of the model, and above 1.5 GB the decoder declines.
+    An `osd_order` above the number of free columns is lowered, since it would corrupt ldpc's heap.
+
     Args:
         problem: The model to decode.
         basis: "observables" reads only the detectors of their basis, and "both" reads all.

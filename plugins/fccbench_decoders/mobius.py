@@ -84,7 +84,8 @@ class Chromobius(LibraryDecoder):
 
 def _coloured(part: fccbench.Part) -> stim.DetectorErrorModel:
     """The part's model, with its colours checked and its heralds marked to be ignored."""
-    coordinates, labels = part.dem.get_detector_coordinates(), part.labels
+    coordinates = part.dem.get_detector_coordinates()
+    labels = part.labels
     colours = np.full(part.num_detectors, _IGNORED)
     for detector in np.flatnonzero(labels.kind != "herald"):
         place = coordinates[detector]

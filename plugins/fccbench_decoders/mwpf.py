@@ -18,7 +18,7 @@ class Mwpf(LibraryDecoder):
         problem: The model to decode.
         basis: "observables" reads only the detectors of their basis, and "both" reads all.
         cluster_node_limit: The most dual variables that a cluster is optimised with. More is slower
-            and more accurate.
+            and more accurate. With 0, clusters only grow, as in union-find.
 
     Examples:
         >>> import fccbench
@@ -51,7 +51,8 @@ class _Search:
         self._faults = sorted(likeliest.values())
         weights = np.log1p(-part.priors) - np.log(part.priors)
         edges = [mwpf.HyperEdge(columns[f].tolist(), float(weights[f])) for f in self._faults]
-        self._library, self._config = mwpf, config
+        self._library = mwpf
+        self._config = config
         self._graph = mwpf.SolverInitializer(part.num_detectors, edges)
         self._solver = self._fresh()
 

@@ -55,7 +55,8 @@ class Mwpm(MatchingWithSignals):
 
 def _graph(view: fccbench.Graphlike, detectors: np.ndarray) -> Graph:
     kept = _edges_on(view, detectors)
-    edges, flips = view.check_matrix[:, kept][detectors], view.observable_matrix[:, kept]
+    edges = view.check_matrix[:, kept][detectors]
+    flips = view.observable_matrix[:, kept]
     observables = np.unique(flips.indices)
     matching = _matching(view.priors[kept], edges, flips[observables])
     return Graph(matching, edges, detectors, observables)

@@ -16,7 +16,10 @@ class RelayBp(LibraryDecoder):
 
     The options have the names and the defaults of the library's sinter decoder, whose
     `gamma_dist_interval` is `gamma_low` to `gamma_high` here. As there, a shot on which no leg
-    converges still gets an answer.
+    converges still gets an answer. The memory strengths are drawn once, so that no answer depends
+    on earlier shots. It declines a model on which they would take over 1.5 GB.
+
+    Its authors' quick setting is `basis=observables,pre_iter=80,stop_nconv=1`.
 
     The method is that of Müller et al., arXiv:2506.01779.
 
@@ -60,7 +63,8 @@ class RelayBp(LibraryDecoder):
         at_least(0, num_sets=num_sets, seed=seed)
         if gamma_low > gamma_high:
             raise fccbench.InputError(f"gamma_low is {gamma_low}: it must be at most gamma_high")
-        self._interval, self._seed = (gamma_low, gamma_high), seed
+        self._interval = (gamma_low, gamma_high)
+        self._seed = seed
         self._settings: dict[str, Any] = {
             "gamma0": gamma0,
             "pre_iter": pre_iter,

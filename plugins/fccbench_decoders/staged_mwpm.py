@@ -51,7 +51,8 @@ class StagedMwpm:
             return
         folded = Folded(problem)
         problem = folded.problem
-        self._event_offset, self._flip_offset = _pack(folded.events), folded.flips
+        self._event_offset = _pack(folded.events)
+        self._flip_offset = folded.flips
 
         late = _ending_at_seam(problem, in_basis & ~is_seam, self._seam) & ~is_seam
         sheets = _Sheets(problem, ~is_seam & ~late, in_basis, self._seam)
@@ -65,7 +66,8 @@ class StagedMwpm:
         if not len(self._seam):
             return self._first.decode_packed(events)
         events = events ^ self._event_offset
-        count, read = self.num_observables, self._read_second
+        count = self.num_observables
+        read = self._read_second
         packed, gave_up = self._first.decode_packed(events)
         first = np.unpackbits(packed, axis=1, count=count + len(self._seam), bitorder="little")
         left = (events[:, read >> 3] >> (read & 7).astype(np.uint8)) & 1
@@ -80,7 +82,8 @@ def _ending_at_seam(problem: fccbench.Problem, checks: np.ndarray, seam: np.ndar
     There a qubit's error fires one of `checks` and one seam detector, so the sheet and the seam
     make one graph. Matched without the seam, a planar bridge would lose distance.
     """
-    fired, seam_fired = problem.check_matrix[checks], problem.check_matrix[seam].getnnz(axis=0)
+    fired = problem.check_matrix[checks]
+    seam_fired = problem.check_matrix[seam].getnnz(axis=0)
     is_edge = (fired.getnnz(axis=0) == 1) & (seam_fired == 1)
     # Hook errors are wider than a qubit's, so go by where most of the probability lies.
     votes = fired @ (np.where(is_edge, 1, -1) * (seam_fired > 0) * problem.priors)
@@ -95,8 +98,10 @@ class _Sheets:
     def __init__(
         self, problem: fccbench.Problem, read: np.ndarray, in_basis: np.ndarray, seam: np.ndarray
     ) -> None:
-        self._problem, self._part = problem, problem.part(read)
-        part, view = self._part, self._part.graphlike
+        self._problem = problem
+        self._part = problem.part(read)
+        part = self._part
+        view = self._part.graphlike
         # These three are (detectors, edges), (edges, faults) and (outputs, faults), by the
         # problem's own numbers for detectors and faults.
         self._ends = _placed(part.detectors, problem.num_detectors) @ view.check_matrix
@@ -106,7 +111,8 @@ class _Sheets:
 
     def _likeliest_outputs(self, carrying: np.ndarray) -> sparse.csc_matrix:
         """(outputs, edges): what the likeliest of the faults that are that edge alone flips."""
-        problem, edges = self._problem, self._edges
+        problem = self._problem
+        edges = self._edges
         alone = np.flatnonzero(edges.getnnz(axis=0) == 1)
         alone = alone[np.argsort(-problem.priors[alone], kind="stable")]
         found, first = np.unique(edges.indices[edges.indptr[alone]], return_index=True)
@@ -122,7 +128,9 @@ class _Sheets:
         """From the problem's events to the outputs."""
         import pymatching
 
-        part, view, outputs = self._part, self._part.graphlike, self._outputs.shape[0]
+        part = self._part
+        view = self._part.graphlike
+        outputs = self._outputs.shape[0]
         edges = [
             " ".join([*(f"D{d}" for d in ends), *(f"L{o}" for o in flips)])
             for ends, flips in zip(columns(view.check_matrix), columns(self._carried), strict=True)
@@ -150,7 +158,8 @@ class _Sheets:
         checks = self._problem.check_matrix
         to_seam = self._carried[self._problem.num_observables :].getnnz(axis=0) > 0
         is_near = checks[self._ends[:, to_seam].getnnz(axis=1) > 0].getnnz(axis=0) > 0
-        near, far = np.flatnonzero(is_near), np.flatnonzero(~is_near)
+        near = np.flatnonzero(is_near)
+        far = np.flatnonzero(~is_near)
         predicted = [self._carried @ self._edges[:, far]]
         step = max(1, _TRIAL_BYTES // checks.shape[0])
         for start in range(0, len(near), step):
@@ -166,7 +175,8 @@ def _second_stage(
     """`left` has a column a fault. Its rows are the observables, and then the detectors `read`."""
     observables = [f"L{o}" for o in range(problem.num_observables)]
     detectors = [f"D{d}" for d in range(len(read))]
-    names, kept = observables + detectors, left.getnnz(axis=0) > 0
+    names = observables + detectors
+    kept = left.getnnz(axis=0) > 0
     lines = [
         f"error({prior!r}) {' '.join([names[row] for row in rows])}"
         for prior, rows in zip(problem.priors[kept].tolist(), columns(left[:, kept]), strict=True)

@@ -14,7 +14,8 @@ class Tesseract(LibraryDecoder):
     """An A* search for the likeliest faults, at the short-beam setting (tesseract-decoder).
 
     `sparsify` names one of the library's sparsified presets. They search only the faults of up to
-    2 or 3 detectors, and those larger ones that best overlap the shot's events.
+    2 or 3 detectors, and those larger ones that best overlap the shot's events. The long-beam
+    preset, which is slower, is `beam=20,orders=21,queue_limit=1000000`.
 
     The method is that of Beni et al., arXiv:2503.10988.
 

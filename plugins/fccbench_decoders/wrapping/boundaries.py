@@ -31,13 +31,16 @@ class Boundary:
 
 def find_boundaries(edges: sparse.csc_matrix, observables: sparse.csc_matrix) -> list[Boundary]:
     """Those of each connected part of a graph. Raises Decline if there is a loop as above."""
-    ends, incident, flips = columns(edges), columns(edges.T.tocsc()), as_bits(observables)
+    ends = columns(edges)
+    incident = columns(edges.T.tocsc())
+    flips = as_bits(observables)
     moved: dict[int, int] = {}  # for each detector, the observables that are multiplied by it
     boundaries = []
     for root in range(len(incident)):
         if root in moved:
             continue
-        moved[root], reached = 0, [root]
+        moved[root] = 0
+        reached = [root]
         segments: dict[int, list[int]] = {}
         for detector in reached:
             for edge in incident[detector]:
@@ -71,7 +74,8 @@ def _boundary(segments: dict[int, list[int]]) -> Boundary:
 
 def columns(matrix: sparse.csc_matrix) -> list[list[int]]:
     """The rows that each column holds."""
-    rows, starts = matrix.indices.tolist(), matrix.indptr.tolist()
+    rows = matrix.indices.tolist()
+    starts = matrix.indptr.tolist()
     return [rows[start:stop] for start, stop in pairwise(starts)]
 
 

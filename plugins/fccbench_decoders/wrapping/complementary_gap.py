@@ -58,7 +58,8 @@ class MatchingWithGap(PackedMatching):
         """
         graphs = self._forced
         flips, gave_up = fccbench.decode(self, events)
-        gap, possible = np.full(len(flips), -np.inf), np.flatnonzero(~gave_up)
+        gap = np.full(len(flips), -np.inf)
+        possible = np.flatnonzero(~gave_up)
         for start in range(0, len(possible), _SHOTS_A_CALL):
             shots = possible[start : start + _SHOTS_A_CALL]
             syndromes = np.asarray(events[shots], bool) ^ self._folded.events
@@ -99,7 +100,8 @@ class _Forced:
     """One graph, free and with each cut of its boundaries forced."""
 
     def __init__(self, graph: Graph, source: GraphSource, options: dict[str, bool]) -> None:
-        self._detectors, self._options = graph.detectors, options
+        self._detectors = graph.detectors
+        self._options = options
         self._boundaries = find_boundaries(graph.edges, source.flips)
         cuts = [cut for boundary in self._boundaries for cut in boundary.cuts]
         if not cuts:
@@ -107,7 +109,9 @@ class _Forced:
         rows = np.repeat(np.arange(len(cuts)), [len(cut) for cut in cuts])
         entries = np.ones(len(rows), np.uint8), (rows, np.concatenate(cuts))
         marks = sparse.csc_matrix(entries, (len(cuts), graph.edges.shape[1]))
-        self._weigh, self._num_cuts, reported = source.weigh, len(cuts), marks
+        self._weigh = source.weigh
+        self._num_cuts = len(cuts)
+        reported = marks
         if self._weigh:  # each edge is an observable too, which tells whether it was matched
             each_edge = sparse.identity(marks.shape[1], np.uint8)
             reported = sparse.vstack([marks, each_edge], format="csc")
@@ -137,7 +141,8 @@ class _Forced:
         parities, weight = self._match(self._free, syndromes)
         stop = 0
         for boundary in self._boundaries:
-            start, stop = stop, stop + len(boundary.cuts)
+            start = stop
+            stop = stop + len(boundary.cuts)
             against = np.full(len(events), -np.inf)
             alternatives: list[np.ndarray] = []
             for cut in range(start, stop):

@@ -44,7 +44,8 @@ class LibraryDecoder(Componentwise, abc.ABC):
         observables: np.ndarray = np.arange(whole.num_observables)
         if basis == "observables" and whole.basis_part.num_detectors < whole.num_detectors:
             whole = whole.basis_part
-            detectors, observables = whole.detectors, whole.observables
+            detectors = whole.detectors
+            observables = whole.observables
             if not whole.labels.given:
                 self.notes.append(
                     f"reads the {len(detectors):,} of {problem.num_detectors:,} detectors inferred "
@@ -76,7 +77,8 @@ def from_faults(part: fccbench.Part, find: Callable[[np.ndarray], list[int]]) ->
     The observables come from our own matrix, so there may be any number. A shot whose faults do
     not explain its syndrome is a failed search, and is given up.
     """
-    checks, observables = part.check_matrix.T, part.observable_matrix.T
+    checks = part.check_matrix.T
+    observables = part.observable_matrix.T
 
     def solve(syndromes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         found = [find(syndrome) for syndrome in syndromes]

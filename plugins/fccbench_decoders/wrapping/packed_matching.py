@@ -40,7 +40,8 @@ class PackedMatching:
 
     def __init__(self, folded: Folded, graphs: list[Graph], **options: bool) -> None:
         self.num_observables = len(folded.flips)
-        self._graphs, self._options = graphs, options
+        self._graphs = graphs
+        self._options = options
         # Each graph's syndrome starts on a byte of one shared row.
         self._starts = np.cumsum([0, *((len(graph.detectors) + 7) // 8 for graph in graphs)])
         places = np.full(len(folded.events), -1)

@@ -16,7 +16,8 @@ class Parities:
         # Edges fix nearly every parity, and leave a small matrix for the elimination.
         weights = np.diff(check_matrix.indptr)
         labels = graph_components(check_matrix[:, weights == 2])
-        ones, shape = np.ones(len(labels), np.uint8), (labels.max(initial=-1) + 1, len(labels))
+        ones = np.ones(len(labels), np.uint8)
+        shape = (labels.max(initial=-1) + 1, len(labels))
         members = sparse.csr_matrix((ones, (labels, np.arange(len(labels)))), shape)
         closed = members[members @ check_matrix[:, weights == 1].getnnz(axis=1) == 0]
         rest = odd(closed @ check_matrix[:, weights > 2])

@@ -38,12 +38,14 @@ class Weigher:
         # A fault's edges may come from it or each from a fault of its own, so the odds add.
         savings = np.logaddexp(0, joint.T @ self._weights - weights_of(of_faults[several]))
         order = np.argsort(-savings, kind="stable")
-        self._savings, self._edges = savings[order], joint[:, order]
+        self._savings = savings[order]
+        self._edges = joint[:, order]
         self._faults = self._edges.tocsr()
 
     def __call__(self, chosen: np.ndarray) -> np.ndarray:
         """uint8 (shots, edges) of 0 and 1 -> float (shots,): minus the log odds of each set."""
-        edges, faults = self._edges, self._faults
+        edges = self._edges
+        faults = self._faults
         tables = (edges.indptr, edges.indices, faults.indptr, faults.indices)
         return _weigh(chosen, self._weights, self._savings, *tables)
 
@@ -61,7 +63,8 @@ def _weigh(
     totals = np.zeros(len(chosen))
     whole = np.empty(len(faults), np.int64)  # the faults that have every edge chosen
     for shot in range(len(chosen)):
-        left, count = chosen[shot].copy(), 0
+        left = chosen[shot].copy()
+        count = 0
         for edge in np.flatnonzero(left):
             totals[shot] += weights[edge]
             for fault in faults[fault_starts[edge] : fault_starts[edge + 1]]:
