@@ -1,72 +1,66 @@
-"""Collects the standard results on the built-in suites, and writes their files in this folder.
+"""Collects the standard scores on the built-in suites, and writes their files in this folder.
 
-It can be killed and started again. Keep the machine otherwise idle: times are part of a score.
+If it is killed, the same command goes on from there. Keep the machine otherwise idle: times are
+part of a score.
 """
 
 import argparse
-import contextlib
-import lzma
-import re
-import shutil
-import sqlite3
-import tempfile
+import math
+import sys
+import time
 from pathlib import Path
+from typing import Any
 
-from publishing import STORE, keep_only, printed
+from publishing import FOLDER, add_store_arguments, open_store, publish_suites, stopped_rows
 from standard_boards import ENTRANTS
 
 import fccbench
+from fccbench_codes.suites import CORE, SIGNALS
 
-_HERE = Path(__file__).parent
-_PUBLISHED = _HERE / "suites.sqlite.xz"
-
-
-def publish(out: Path) -> None:
-    """Writes the store, with only the newest version of each decoder, and the boards."""
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        shutil.copy(out / STORE, folder)  # a merge would leave the confirmations behind
-        rows = fccbench.leaderboard(out=folder)
-        with contextlib.closing(sqlite3.connect(folder / STORE)) as sql:
-            keep_only(sql, list(zip(rows.point_id, rows.decoder_id, strict=True)))
-        _PUBLISHED.write_bytes(lzma.compress((folder / STORE).read_bytes()))
-        (folder / STORE).unlink()  # the boards are now read from the published store alone
-        tables = []
-        for suite in ENTRANTS:
-            board = ("leaderboard", "--suite", suite, "--out", folder)
-            tables.append(printed(*board, "--format", "markdown"))
-            figure = printed(*board, "--format", "svg").strip()
-            shutil.copy(figure, _HERE / "figures" / f"suite-{suite}.svg")
-            if suite == "core":
-                _refresh_readme(printed(*board))
-        (_HERE / "suites.md").write_text("\n".join(tables), encoding="utf-8")
-        page = printed("leaderboard", "--standard", "--format", "html", "--out", folder)
-        (_HERE / "index.html").write_text(page, encoding="utf-8")
+_POINTS = {"core": CORE["points"], "signals": SIGNALS["points"]}
+_TIMEOUT_S = 3600  # a rare shot keeps a search busy for minutes, and must not cost it the point
 
 
-def _refresh_readme(board: str) -> None:
-    readme = _HERE.parent / "README.md"
-    table = re.sub(r" +\n", "\n", board.partition("\n\n")[0] + "\n")
-    before, after = re.split(r"(?<=```text\n)Suite core[^`]*", readme.read_text("utf-8"))
-    readme.write_text(before + table + after, encoding="utf-8")
+def collect(suite: str, labels: list[str], share: int, out: Path, workers: int | None) -> list[str]:
+    """Decodes the first 1/share of every point. Returns a line for each row that stopped."""
+    settings: dict[str, Any] = {"decoders": labels, "out": out, "workers": workers}
+    settings["timeout"] = _TIMEOUT_S
+    stopped = []
+    for point in _POINTS[suite]:
+        began = time.monotonic()
+        shots = math.ceil(point["shots"] / share)
+        rows = fccbench.run(**point | {"shots": shots}, progress=False, **settings)
+        stopped += stopped_rows(rows)
+        seconds = time.monotonic() - began
+        print(f"{suite}, 1/{share}, {point['task']} L={point['L']}: {seconds:.0f} s", flush=True)
+    # This adds no shot. It times matching, which a score's time is measured against.
+    fccbench.run(suite=suite, shots=1, progress=False, **settings)
+    return stopped
 
 
 def main() -> None:
+    names = {_name(label) for plan in ENTRANTS.values() for each in plan.values() for label in each}
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("--suite", nargs="*", choices=ENTRANTS, default=[*ENTRANTS], help="only these")
-    add("--decoder", nargs="+", metavar="NAME", help="only these")
-    add("--extend", action="store_true", help="start from the published store")
-    add("--out", type=Path, default=Path("fccbench-results/suites"), help="the working store")
+    text = "collect only these, or with no name only write the files"
+    add("--suite", nargs="*", choices=ENTRANTS, default=[*ENTRANTS], help=text)
+    text = "only these, at every setting that they have"
+    add("--decoder", nargs="+", choices=sorted(names), default=names, metavar="NAME", help=text)
+    add_store_arguments(parser, Path("fccbench-results/suites"))
     arguments = parser.parse_args()
-    if arguments.extend and not (arguments.out / STORE).exists():
-        arguments.out.mkdir(parents=True, exist_ok=True)
-        (arguments.out / STORE).write_bytes(lzma.decompress(_PUBLISHED.read_bytes()))
+    open_store(parser, arguments, FOLDER / "suites.sqlite.xz", will_collect=bool(arguments.suite))
+    stopped = []
     for suite in arguments.suite:
-        for budget, labels in ENTRANTS[suite].items():
-            if chosen := [label for label in labels if label in (arguments.decoder or labels)]:
-                fccbench.run(suite=suite, decoders=chosen, budget=budget, out=arguments.out)
-    publish(arguments.out)
+        for share, labels in ENTRANTS[suite].items():
+            if chosen := [label for label in labels if _name(label) in arguments.decoder]:
+                stopped += collect(suite, chosen, share, arguments.out, arguments.workers)
+    publish_suites(arguments.out, arguments.to)
+    if stopped:
+        sys.exit("\n".join(stopped))
+
+
+def _name(label: str) -> str:
+    return label.partition(":")[0]
 
 
 if __name__ == "__main__":
