@@ -176,7 +176,8 @@ def run(
         rounds_from: `"coordinate=N"` or `"detectors=N"`, where a model's rounds cannot be told.
         round_time: Such as `"1us"`. Adds whether each decoder keeps up, and its reaction time.
         profile: `"quick"` or `"standard"`: it sets the limits that are not given. With no limit
-            at all, it is `"quick"`.
+            at all, it is `"quick"`. If no decoder is named either, ours get the time that a place
+            needs, from 3 to 30 seconds, and slow ones give way to their stand-ins.
         shots: The most shots for a row.
         max_errors: A row stops after the batch in which it reaches this many failures.
         budget: The most seconds of workers' time for a row, set-up aside.

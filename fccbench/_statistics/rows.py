@@ -248,7 +248,7 @@ def _labels(choice: str, rows: Sequence[Row]) -> set[str]:
 
 def _label(row: Row) -> str:
     """A suite's row has no `label`, since its `decoder` includes the window."""
-    return row.get("label", row["decoder"])
+    return str(row.get("label", row["decoder"]))
 
 
 def grouped(items: Iterable[_Item], key: Callable[[_Item], Hashable]) -> list[list[_Item]]:
