@@ -81,3 +81,12 @@ def test_the_gap_finds_the_failures_of_a_merge_in_any_batch():
     assert np.array_equal(decoder.decode_with_gap(events[:300][::-1])[1][::-1], gaps[:300])
     assert 1 / 1.4 < (1 / (1 + np.exp(gaps))).sum() / failed.sum() < 1.4
     assert failed[np.argsort(gaps)[250:]].sum() < failed.sum() / 3
+
+
+def test_a_wide_gap_is_seldom_wrong_even_where_bp_is_sure_of_a_wrong_answer():
+    problem = fccbench.build_problem("sheet-memory", L=4, p=0.003)
+    events, flips = problem.sample(10_000)
+    predictions, gaps = SheetCorrelation(problem).decode_with_gap(events)
+    failed = (predictions != flips).any(axis=1)
+    assert (gaps > 8).mean() > 0.3
+    assert failed[gaps > 8].sum() < 0.03 * failed.sum()

@@ -1,8 +1,8 @@
 """How sure an answer is: the log odds of its logical class, by summing over the classes near it.
 
-Most shots are far from any other class, and OSD's lightest logical cycle says roughly how far.
-Those that are nearer get a second look, and the nearest are summed as `effort=best` sums them, but
-with the answer held fixed.
+Most shots are far from any other class. OSD's lightest logical cycle says roughly how far, in the
+first tiers and in a second look. The nearest are summed as `effort=best` sums them, but with the
+answer held fixed.
 """
 
 import numpy as np
@@ -31,7 +31,7 @@ class ClassGaps:
 
     def __init__(self, sectors: Sectors) -> None:
         self._first = FirstTiers(sectors)
-        self._second = SecondLook(sectors)
+        self._second = SecondLook(sectors, always=True)
         self._propagator = Propagator(sectors)
         self._alternation = Alternation(sectors, 0, order=0)
         self._sums = ClassSums(

@@ -17,12 +17,16 @@ _BICYCLE_DEGREE = 3.0  # above this even a far margin says little, so every shot
 
 
 class SecondLook:
-    """Takes the second look in one component."""
+    """Takes the second look in one component.
 
-    def __init__(self, sectors: Sectors) -> None:
+    BP can be sure of a wrong answer, and leave a wide margin. Looking `always` finds those shots.
+    A sum seldom mends them, but a gap must not call them safe.
+    """
+
+    def __init__(self, sectors: Sectors, *, always: bool = False) -> None:
         self._tiers = FirstTiers(sectors, _SCHEDULE)
         self._classes = Classes(sectors)
-        self._far = np.inf if sectors.primal.degree > _BICYCLE_DEGREE else _FAR
+        self._far = np.inf if always or sectors.primal.degree > _BICYCLE_DEGREE else _FAR
 
     def gaps(
         self,
