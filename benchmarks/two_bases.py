@@ -10,7 +10,7 @@ from pathlib import Path
 
 import stim
 from decoders_trials import Trial
-from two_bases_circuits import honeycomb, patches
+from two_bases_circuits import honeycomb, patches, twisted
 
 import fccbench
 from fccbench._statistics.ranks import Pairing
@@ -24,6 +24,7 @@ CIRCUITS = {
     "Six yoked patches, d=5": partial(patches, 5, 0.005, count=6, link="yoke"),
     "Honeycomb, 96 qubits, ancillas": partial(honeycomb, 4, 0.0025, both=True),
     "Honeycomb, 96 qubits, pair measurements": partial(honeycomb, 4, 0.007, direct=True),
+    "Twisted XZZX code, d=9": partial(twisted, 9, 0.005),
 }
 
 

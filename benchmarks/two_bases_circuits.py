@@ -1,15 +1,17 @@
 """Circuits whose observables lie in both bases, or whose checks are not of two Pauli types.
 
 They are of the kinds that papers publish: a memory that keeps X and Z, a transversal CNOT, yoked
-patches (arXiv:2312.04522) and the honeycomb code (arXiv:2107.02194). Each starts and ends without
-noise. In between, every gate, reset and measurement fails with the chance p.
+patches, the honeycomb code and a code with a twist. Each starts and ends without noise. In between,
+every gate, reset and measurement fails with the chance p.
 """
 
 from collections.abc import Iterable, Sequence
+from itertools import cycle
 
 import stim
 
-Check = tuple[str, list[int | None]]  # a Pauli, and the data qubit that each layer of gates meets
+# One Pauli, or one for each layer of gates, and the data qubit that each layer meets.
+Check = tuple[str, list[int | None]]
 
 _LAYERS = {"X": (-1 - 1j, 1 - 1j, -1 + 1j, 1 + 1j), "Z": (-1 - 1j, -1 + 1j, 1 - 1j, 1 + 1j)}
 
@@ -22,9 +24,12 @@ class _Builder:
         self._p = p
 
     def measure(self, products: Iterable[tuple[str, Sequence[int]]], p: float = 0) -> list[int]:
-        """Measures products of one Pauli directly."""
+        """Measures products of Paulis directly."""
         first = self.circuit.num_measurements
-        words = ["*".join(f"{pauli}{qubit}" for qubit in qubits) for pauli, qubits in products]
+        words = [
+            "*".join(f"{pauli}{qubit}" for pauli, qubit in zip(cycle(paulis), qubits))
+            for paulis, qubits in products
+        ]
         self.circuit += stim.Circuit(f"MPP({p}) {' '.join(words)}")
         return list(range(first, first + len(words)))
 
@@ -35,9 +40,9 @@ class _Builder:
         self.circuit.append("Z_ERROR", ancillas, self._p)
         self.circuit.append("DEPOLARIZE1", range(data), self._p)
         for layer in range(len(checks[0][1])):
-            for ancilla, (pauli, qubits) in zip(ancillas, checks, strict=True):
+            for ancilla, (paulis, qubits) in zip(ancillas, checks, strict=True):
                 if (qubit := qubits[layer]) is not None:
-                    self.gate(f"C{pauli}", [ancilla, qubit])
+                    self.gate(f"C{paulis[layer % len(paulis)]}", [ancilla, qubit])
         first = self.circuit.num_measurements
         self.circuit.append("MX", ancillas, self._p)
         return list(range(first, first + len(checks)))
@@ -166,4 +171,28 @@ def honeycomb(size: int, p: float, *, both: bool = False, direct: bool = False) 
                 ends = [q for edge in path if colours[edge] == 1 - index for q in edge]
                 paulis = " ".join(f"{'XY'[index]}{each}" for each in ends)
                 built.circuit += stim.Circuit(f"{name} {paulis}")
+    return built.circuit
+
+
+def twisted(distance: int, p: float) -> stim.Circuit:
+    """The cyclic XZZX code, whose X and Z errors are edges of one graph.
+
+    It keeps both observables of its logical qubit, for `distance` rounds.
+    """
+    count = (distance**2 + 1) // 2
+    places = 0, distance // 2, distance // 2 + 1, distance
+    supports = [[(first + at) % count for at in places] for first in range(count)]
+    stabilisers = [("XZZX", qubits) for qubits in supports]
+    checks: list[Check] = [("XZZX", [*qubits]) for qubits in supports]
+    logicals = [(pauli, [*range(count), 2 * count]) for pauli in "XZ"]
+    built = _Builder(p)
+    at_start = built.measure(logicals)
+    before = built.measure(stabilisers)
+    for step in range(distance + 1):
+        now = built.extract(checks, count) if step < distance else built.measure(stabilisers)
+        for pair in zip(before, now, strict=True):
+            built.declare("DETECTOR", pair)
+        before = now
+    for index, pair in enumerate(zip(at_start, built.measure(logicals), strict=True)):
+        built.declare(f"OBSERVABLE_INCLUDE({index})", pair)
     return built.circuit

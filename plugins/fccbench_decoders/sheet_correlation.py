@@ -69,7 +69,8 @@ class SheetCorrelation(KernelDecoderWithGap):
 
         self._is_fastest = effort == "fastest"
         with_signals = solver_for if signals and not self._is_fastest else None
-        super().__init__(problem, solver_for, with_signals=with_signals)
+        doubles = effort in ("fastest", "fast")
+        super().__init__(problem, solver_for, with_signals=with_signals, doubles=doubles)
 
     def decode(
         self, events: np.ndarray, signals: np.ndarray | None = None

@@ -17,7 +17,7 @@ from fccbench_decoders.flag_aware import FlagAware
 from fccbench_decoders.sheet_correlation import SheetCorrelation
 
 MADE = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "two_bases_circuits.py"))
-patches, honeycomb = MADE["patches"], MADE["honeycomb"]
+patches, honeycomb, twisted = MADE["patches"], MADE["honeycomb"], MADE["twisted"]
 FAST = functools.partial(SheetCorrelation, effort="fast")
 
 
@@ -75,7 +75,9 @@ def test_a_y_error_is_found_as_one_fault():
 
 
 @pytest.mark.parametrize(
-    "circuit", [patches(5, 0.008), honeycomb(2, 0.015, direct=True)], ids=["memory", "honeycomb"]
+    "circuit",
+    [patches(5, 0.008), honeycomb(2, 0.015, direct=True), twisted(5, 0.006)],
+    ids=["memory", "honeycomb", "twisted"],
 )
 def test_fast_fails_less_than_correlated_matching(circuit):
     problem = fccbench.Problem(circuit)
@@ -99,3 +101,18 @@ def test_under_y_errors_alone_both_bases_stay_in_one_graph():
     assert all(not len(part.sectors.dual.detectors) for part in FAST(problem)._parts)
     events, flips = problem.sample(2000)
     assert (FAST(problem).decode(events)[0] != flips).any(axis=1).sum() <= 2
+
+
+@pytest.mark.parametrize("effort", ["fastest", "fast"])
+def test_a_twisted_code_is_two_copies_of_one_graph_and_corrects_every_fault(effort):
+    problem = fccbench.Problem(twisted(5, 0.001))
+    decoder = SheetCorrelation(problem, effort=effort)
+    (part,) = decoder._parts
+    assert np.array_equal(part.sectors.primal.detectors, part.sectors.dual.detectors)
+    assert part.sectors.primal.degree < 2.1 < problem.check_matrix.getnnz(axis=0).mean()
+    events = problem.check_matrix.T.toarray().astype(bool)
+    flips = problem.observable_matrix.T.toarray()
+    assert np.array_equal(decoder.decode(events)[0], flips)
+    faults = decoder.decode_faults(events)[0].toarray()
+    assert np.array_equal(parity(problem.check_matrix, faults), events)
+    assert np.array_equal(parity(problem.observable_matrix, faults), flips)

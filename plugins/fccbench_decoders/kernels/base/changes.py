@@ -16,7 +16,7 @@ import fccbench
 from fccbench_decoders.kernels.base import portable
 from fccbench_decoders.kernels.base.compiling import helper, kernel
 from fccbench_decoders.kernels.base.model import LEAST_ODDS, Sectors
-from fccbench_decoders.kernels.base.sparse import Lists, entries, grouped, signatures
+from fccbench_decoders.kernels.base.sparse import Lists, entries, grouped, padded, signatures
 
 PRIMAL, DUAL, SHARED, END = map(np.int64, range(4))  # the columns of `Changes.spans`
 _NEGLIGIBLE = 0.1  # a signal is ignored if it moves no prior by this share
@@ -140,9 +140,7 @@ class SignalReader:
 def _slots(problem: fccbench.Problem, sectors: Sectors) -> np.ndarray:
     """Finds the slot that each of the problem's faults looks like in a component, or -1."""
     checks, _, parts = sectors.joined()
-    flips = sectors.primal.flips
-    padded = sparse.hstack([flips, sparse.csc_matrix((flips.shape[0], 1), dtype=np.uint8)], "csc")
-    own = signatures(sparse.vstack([checks, padded[:, parts]], "csc"))
+    own = signatures(sparse.vstack([checks, padded(sectors.primal.flips)[:, parts]], "csc"))
     seen = problem.check_matrix[np.concatenate([sectors.primal.detectors, sectors.dual.detectors])]
     flipped = problem.observable_matrix[sectors.primal.observables]
     wanted = signatures(sparse.vstack([seen, flipped], "csc"))

@@ -8,9 +8,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from fccbench_decoders.kernels.base import portable
-from fccbench_decoders.kernels.base.sparse import distinct_columns
+from fccbench_decoders.kernels.base.sparse import distinct_columns, padded, signatures
 
 LEAST_ODDS = 1e-12  # rarer faults count as this likely, which keeps BP within float32
+_MOSTLY = 0.8
 
 Pair = tuple[np.ndarray, np.ndarray]  # an array for each sector, with a row for each shot
 
@@ -77,6 +78,48 @@ class Model:
         """Marks the observables that no fault flips without firing one of a mask of detectors."""
         unseen = self.checks[rows].getnnz(axis=0) == 0
         return self.flips[:, unseen].getnnz(axis=1) == 0
+
+    def doubled(self) -> "Model | None":
+        """Returns two linked copies of the model, if most of its large faults are two edges.
+
+        A twist joins the graphs of the two bases into one, so that a Y error is two edges of the
+        same graph. Here it has one edge in each copy, both ways round, and the copies can serve
+        as sectors. Only the first copy, which is the first half of the detectors, has observables.
+        """
+        first, second = self._as_two_edges()
+        split = np.flatnonzero(first >= 0)
+        if len(split) <= _MOSTLY * np.count_nonzero(self.checks.getnnz(axis=0) > 2):
+            return None
+        whole = np.flatnonzero(first < 0)
+        none = np.full(len(whole), -1)
+        here = np.concatenate([whole, none, first[split], second[split]])
+        there = np.concatenate([none, whole, second[split], first[split]])
+        checks = sparse.vstack([padded(self.checks)[:, at] for at in (here, there)], "csc")
+        priors = self.priors[np.concatenate([whole, whole, split, split])]
+        detectors = np.tile(self.detectors, 2)
+        return Model(detectors, self.observables, checks, padded(self.flips)[:, here], priors)
+
+    def _as_two_edges(self) -> np.ndarray:
+        """Returns int (2, faults): the likeliest two edges that add up to a large fault, or -1."""
+        heights = self.checks.getnnz(axis=0)
+        effects = signatures(sparse.vstack([self.checks, self.flips], "csc"))
+        edges = np.flatnonzero(heights <= 2)
+        large = np.flatnonzero((heights > 2) & (heights <= 4))
+        halves = np.full((2, len(heights)), -1)
+        if len(edges) and len(large):
+            # One of the two edges fires the fault's first detector.
+            tops = self.checks.indices[self.checks.indptr[large]]
+            rows, columns = self.checks[:, edges].tocsr()[tops].nonzero()
+            faults, firsts = large[rows], edges[columns]
+            by_effect = edges[np.argsort(effects[edges])]
+            wanted = effects[faults] ^ effects[firsts]
+            seconds = by_effect[np.searchsorted(effects[by_effect], wanted) % len(edges)]
+            found = np.flatnonzero(effects[seconds] == wanted)
+            chances = self.priors[firsts[found]] * self.priors[seconds[found]]
+            found = found[np.argsort(-chances, kind="stable")]
+            found = found[np.unique(faults[found], return_index=True)[1]]
+            halves[:, faults[found]] = firsts[found], seconds[found]
+        return halves
 
     @property
     def degree(self) -> float:

@@ -97,6 +97,11 @@ def signatures(matrix: sparse.csc_matrix, seed: int = 0) -> np.ndarray:
     return running[matrix.indptr[:-1]] ^ running[matrix.indptr[1:]]
 
 
+def padded(matrix: sparse.csc_matrix) -> sparse.csc_matrix:
+    """Adds an empty last column, which the index -1 picks."""
+    return sparse.hstack([matrix, sparse.csc_matrix((matrix.shape[0], 1), dtype=np.uint8)], "csc")
+
+
 def distinct_columns(matrix: sparse.spmatrix) -> tuple[sparse.csc_matrix, np.ndarray]:
     """Returns the distinct non-empty columns, and each column's index among them, or -1."""
     matrix = matrix.tocsc().sorted_indices()

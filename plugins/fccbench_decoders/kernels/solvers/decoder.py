@@ -42,6 +42,8 @@ class KernelDecoder(Componentwise):
 
     Each solver gets the shots that those before it did not solve, and has no faults for the shots
     that it does not solve itself. Shots with signals go to `with_signals` alone, if it is given.
+    If it `doubles`, a component with no bases is decoded as `Model.doubled` where it can be, which
+    is faster and a little less accurate.
     """
 
     def __init__(
@@ -50,6 +52,7 @@ class KernelDecoder(Componentwise):
         *solvers_for: Callable[[Sectors], Solver],
         both_bases: bool = True,
         with_signals: Callable[[Sectors], Solver] | None = None,
+        doubles: bool = False,
     ) -> None:
         super().__init__(problem)
         self._problem = problem
@@ -57,7 +60,7 @@ class KernelDecoder(Componentwise):
         self._whole = whole_model(folded)
         self._never_fired = np.flatnonzero(self._whole.checks.getnnz(axis=1) == 0)
         solving = functools.partial(Solving, problem, basis_mask(folded), both_bases)
-        self._average = solving(self._whole, solvers_for, reads_signals=False)
+        self._average = solving(self._whole, solvers_for, reads_signals=False, doubles=doubles)
         self._informed = self._average
         self.uses_signals = can_use_signals(problem, self._folded, with_signals is not None)
         if with_signals and self.uses_signals:
@@ -153,6 +156,7 @@ class Solving:
         solvers_for: Sequence[Callable[[Sectors], Solver]],
         *,
         reads_signals: bool,
+        doubles: bool = False,
     ) -> None:
         self._problem = problem
         self._in_basis = in_basis
@@ -160,6 +164,8 @@ class Solving:
         self._whole = whole
         self._solvers_for = solvers_for
         self._reads_signals = reads_signals
+        # A herald belongs to one fault, which the two copies would count twice.
+        self._doubles = doubles and not problem.labels.given and "herald" not in problem.labels.kind
         self.compiled: set[str] = set()  # the decoder's methods that have been called
 
     @functools.cached_property
@@ -178,12 +184,18 @@ class Solving:
     def _parts_of(self, component: Model) -> list["Component"]:
         """Splits a component into its sectors, in one way or in two, and builds their solvers."""
         parts = []
-        for is_primal, observed in _primal_masks(component, self._in_basis, self._problem.labels):
-            sectors = Sectors.split(component, is_primal, observed)
+        for sectors in self._split(component):
             reader = SignalReader(self._problem, sectors) if self._reads_signals else None
             solvers = [solver_for(sectors) for solver_for in self._solvers_for]
             parts.append(Component(sectors, solvers, reader))
         return parts
+
+    def _split(self, component: Model) -> list[Sectors]:
+        masks = _primal_masks(component, self._in_basis, self._problem.labels)
+        if self._doubles and masks[0][0].all() and (doubled := component.doubled()):
+            first_copy = np.arange(len(doubled.detectors)) < len(component.detectors)
+            return [Sectors.split(doubled, first_copy)]
+        return [Sectors.split(component, *each) for each in masks]
 
     @functools.cached_property
     def finders(self) -> tuple[list["FaultFinder"], bool]:
@@ -299,11 +311,17 @@ class FaultFinder:
     ) -> None:
         self._part = part
         self._twin = twin
-        self._names = representatives.of_sectors(part.sectors)
+        sectors = part.sectors
+        # There may be no dual sector, or only a second copy of the primal one.
+        self._has_dual = not np.isin(sectors.dual.detectors, sectors.primal.detectors).all()
+        if not self._has_dual:
+            self._names = representatives.of(sectors.primal)
+            return
+        self._names = representatives.of_sectors(sectors)
         if twin:
-            self._pair = TwinPairing(part.sectors, twin.sectors.primal)
-        elif len(part.sectors.dual.detectors):
-            self._complete = DualCompletion(part.sectors)
+            self._pair = TwinPairing(sectors, twin.sectors.primal)
+        else:
+            self._complete = DualCompletion(sectors)
 
     def find(
         self, events: np.ndarray, signals: np.ndarray | None, gave_up: np.ndarray, first: bool
@@ -321,7 +339,7 @@ class FaultFinder:
                 given = *twin.events(events[some]), compiles, *twin.changes(signals, shots)
                 twin_faults, completed = twin.solve(*given)
                 rows, found = self._pair(faults, twin_faults, *own)
-            elif dual.shape[1]:
+            elif self._has_dual:
                 rows, found, completed = self._complete(faults, dual, *own)
             else:
                 rows, found = set_places(faults)
