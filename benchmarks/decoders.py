@@ -118,6 +118,7 @@ ROWS = {
     "singly": _task(SINGLY, 10_000, [NORMAL], "surgery-zz", L=6, p=0.002),
     "flags": _task("flag-aware", 200_000, [NORMAL], "fcc-flags", L=6, p=0.005),
     "flagged-memory": _task("flag-aware", 50_000, [NORMAL], "fcc-memory", L=4, p=0.001),
+    "flagged-sparse": _task("flag-aware", 200_000, [NORMAL], "fcc-memory", L=4, p=0.0007),
     "bp-osd": _slow(
         "bp-osd-fast", 20_000, {QUICK_OSD: 10_000, "bp-osd": 5_000}, "surgery-zz", L=4, p=0.002
     ),

@@ -8,6 +8,7 @@ import fccbench
 from fccbench_decoders.flag_aware import FlagAware
 from fccbench_decoders.kernels.base.model import Sectors
 from fccbench_decoders.kernels.flag_lookup.lookup import Lookup
+from fccbench_decoders.kernels.flag_lookup.neighbours import neighbourhoods
 from fccbench_decoders.kernels.solvers.decoder import KernelDecoder
 from fccbench_decoders.sheet_correlation import SheetCorrelation
 
@@ -32,6 +33,41 @@ def test_every_syndrome_of_small_matrices_is_explained_lightly_or_left():
         assert solved[least < 8].all()
         lightest_found.extend(found[solved] @ weights < least[solved] + 1e-3)
     assert np.mean(lightest_found) > 0.9
+
+
+def test_the_masks_mark_the_faults_that_two_detectors_share():
+    """Some detectors have no faults, and some have several groups."""
+    rng = np.random.default_rng(18)
+    checks = rng.random((12, 200)) < np.linspace(0, 0.6, 12)[:, None]
+    weights = rng.uniform(1, 40, 200)
+    around = neighbourhoods(model_of(checks).checks, weights, 200)
+    starts, neighbours = around.neighbours
+    for detector in range(12):
+        faults = around.faults[slice(*around.first_groups[detector : detector + 2])]
+        found = np.zeros_like(checks)
+        for pair in range(starts[detector], starts[detector + 1]):
+            masks = around.masks[around.first_masks[pair] :][: len(faults)]
+            marked = faults[masks[:, None] >> np.arange(32) & 1 == 1]
+            assert (np.diff(weights[marked]) > 0).all()
+            found[neighbours[pair], marked] = True
+        assert np.array_equal(found, checks & checks[detector])
+
+
+def test_the_cheapest_fault_is_not_taken_where_it_strands_its_neighbours():
+    """In a chain of four events, the middle link is the likeliest, and the ends have no others."""
+    model = model_of(chain(5).toarray()[:, 1:4], [0.01, 0.1, 0.01])
+    model, found, solved = look_up(model, np.ones((1, 4), bool))
+    assert solved.all()
+    assert model.priors[found[0]] == pytest.approx([0.01, 0.01])
+
+
+@pytest.mark.parametrize("p", [1e-3, 1e-11])
+def test_the_look_ups_alone_correct_every_single_fault(p):
+    """At the lower rate the weights of the widest faults do not fit in a byte."""
+    problem = fccbench.build_problem("fcc-memory", p=p)
+    predictions, gave_up = KernelDecoder(problem, Lookup).decode(problem.check_matrix.T.toarray())
+    assert not gave_up.any()
+    assert np.array_equal(predictions, problem.observable_matrix.T.toarray())
 
 
 def test_two_ways_in_one_class_outweigh_a_lighter_way_in_another():

@@ -56,6 +56,7 @@ plus = _of_two("llvm.sadd.sat", operator.add)
 minus = _of_two("llvm.ssub.sat", operator.sub)
 lesser = _of_two("llvm.smin", np.minimum)
 greater = _of_two("llvm.smax", np.maximum)
+both = _of_two("and_", operator.and_)
 xor = _of_two("xor", operator.xor)
 # These two are for lanes that are not negative. `excess` is a difference that stops at 0.
 excess = _of_two("llvm.usub.sat", _unsigned_excess)

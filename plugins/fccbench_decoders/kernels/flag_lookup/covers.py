@@ -13,11 +13,12 @@ from fccbench_decoders.kernels.base.bits import lowest_bit
 from fccbench_decoders.kernels.base.compiling import helper
 from fccbench_decoders.kernels.base.sparse import entries
 from fccbench_decoders.kernels.flag_lookup.moves import hidden
-from fccbench_decoders.kernels.flag_lookup.shortlist import DEAREST, NONE, Shortlist, Tables
+from fccbench_decoders.kernels.flag_lookup.prices import DEAREST, NONE
+from fccbench_decoders.kernels.flag_lookup.shortlist import Shortlist
 
 MOST_EVENTS = 62  # in a cluster, as the bits of an int64
 MOST_CLASSES = 16
-_MOST_STEPS = 4096
+_MOST_STEPS = 16384
 
 
 class Covers(NamedTuple):
@@ -51,7 +52,7 @@ def _root(roots: np.ndarray, event: int) -> int:
 
 
 @helper
-def find_clusters(tables: Tables, shot: Shortlist, parts: np.ndarray, covers: Covers) -> None:
+def find_clusters(weights: np.ndarray, shot: Shortlist, parts: np.ndarray, covers: Covers) -> None:
     """Joins the events of each move, and finds the moves' weights and the events' prices."""
     sizes = shot.sizes[0]
     roots = covers.roots
@@ -67,7 +68,7 @@ def find_clusters(tables: Tables, shot: Shortlist, parts: np.ndarray, covers: Co
         for part in parts[move]:
             if part != NONE:
                 fault = shot.listed[part] if part >= 0 else hidden(part)
-                weight += tables.weights[fault]
+                weight += weights[fault]
                 signature ^= covers.classes[fault]
                 count += len(entries(shot.covered, part)) if part >= 0 else 0
         covers.costs[move] = weight

@@ -11,7 +11,8 @@ import numpy as np
 
 from fccbench_decoders.kernels.base.compiling import helper
 from fccbench_decoders.kernels.base.sparse import entries
-from fccbench_decoders.kernels.flag_lookup.shortlist import NONE, Shortlist, Tables
+from fccbench_decoders.kernels.flag_lookup.prices import NONE
+from fccbench_decoders.kernels.flag_lookup.shortlist import Shortlist, Tables
 
 
 class Moves(NamedTuple):
@@ -40,7 +41,7 @@ def list_moves(tables: Tables, shot: Shortlist, moves: Moves, limit: float) -> b
     masks = shot.masks
     exact_masks = -np.int64(sizes.events <= 64)
 
-    # Numba inlines these. As helpers, they would spend most of their time passing the tables.
+    # Numba inlines this. As a helper, it would spend most of its time passing its arrays.
     def add(first: int, second: int, third: int) -> None:
         row = min(sizes.moves, len(parts) - 1)
         parts[row, 0] = first
@@ -48,45 +49,54 @@ def list_moves(tables: Tables, shot: Shortlist, moves: Moves, limit: float) -> b
         parts[row, 2] = third
         sizes.moves += 1
 
-    def add_hidden(first: int, second: int, key: int, excess: float) -> None:
-        for fault in entries(tables.by_key, key & (len(tables.by_key.starts) - 2)):
-            if tables.keys[fault] == key and excess + tables.weights[fault] < limit:
-                add(first, second, hidden(fault))
-
-    def add_third(first: int, second: int, key: int, mask: int, excess: float) -> None:
-        add_hidden(first, second, key, excess)
-        third = moves.by_key[key & low_bits]
-        while third != NONE:
-            if keys[third] == key and excess + excesses[third] < limit and not masks[third] & mask:
-                add(first, second, third)
-            third = moves.earlier[0, third]
-
     sizes.moves = 0
     for first in range(sizes.listed):
         moves.earlier[0, first] = moves.by_key[keys[first] & low_bits]
         moves.by_key[keys[first] & low_bits] = first
     for first in range(sizes.listed):
         detector = shot.first_quiet[first]
+        waiting = NONE  # the next of the earlier faults that begin at this quiet detector
+        single = NONE
+        if detector != NONE:
+            waiting = moves.earlier[1, first] = moves.by_detector[detector]
+            moves.by_detector[detector] = first
+            single = tables.singles[detector]
+
+        # The fault is tried with no second part, then with the single, then with each one waiting.
+        second = NONE
+        rest = keys[first]
+        excess = excesses[first]
         mask = masks[first] & exact_masks
-        if detector == NONE:
-            add(first, NONE, NONE)
-            continue
-        add_hidden(first, NONE, keys[first], excesses[first])
-        single = tables.singles[detector]
-        rest = keys[first] ^ tables.words[detector]
-        if single != NONE and rest and excesses[first] + tables.weights[single] < limit:
-            add_third(first, hidden(single), rest, mask, excesses[first] + tables.weights[single])
-        second = moves.earlier[1, first] = moves.by_detector[detector]
-        moves.by_detector[detector] = first
-        while second != NONE:
-            excess = excesses[first] + excesses[second]
-            rest = keys[first] ^ keys[second]
-            if excess < limit and not masks[second] & mask:
-                if rest:
-                    add_third(first, second, rest, mask | masks[second] & exact_masks, excess)
-                else:
-                    add(first, second, NONE)
-            second = moves.earlier[1, second]
+        while True:
+            if excess < limit and not rest:
+                add(first, second, NONE)
+            elif excess < limit:
+                bucket = rest & (len(tables.lightest) - 1)
+                if excess + tables.lightest[bucket] < limit:
+                    for fault in entries(tables.by_key, bucket):
+                        if tables.keys[fault] == rest and excess + tables.weights[fault] < limit:
+                            add(first, second, hidden(fault))
+                third = moves.by_key[rest & low_bits] if second != NONE else NONE
+                while third != NONE:
+                    is_light = excess + excesses[third] < limit
+                    if keys[third] == rest and is_light and not masks[third] & mask:
+                        add(first, second, third)
+                    third = moves.earlier[0, third]
+
+            mask = masks[first] & exact_masks
+            if single != NONE and keys[first] != tables.words[detector]:
+                second = hidden(single)
+                rest = keys[first] ^ tables.words[detector]
+                excess = excesses[first] + tables.weights[single]
+                single = NONE
+            elif waiting != NONE:
+                second = waiting
+                rest = keys[first] ^ keys[second]
+                excess = np.inf if masks[second] & mask else excesses[first] + excesses[second]
+                mask |= masks[second] & exact_masks
+                waiting = moves.earlier[1, second]
+            else:
+                break
     for first in range(sizes.listed):
         moves.by_key[keys[first] & low_bits] = moves.by_detector[shot.first_quiet[first]] = NONE
     return sizes.moves < len(parts)

@@ -1,60 +1,56 @@
 """Listing the few faults that could explain some of a shot's events.
 
-Each event has a *price*: the least weight per event among the faults that touch it. No answer is
-lighter than the sum of the prices, so a fault whose weight has a large *excess* over its events'
-prices is seldom in a good one. A fault's weight is *padded* by a constant for each detector that
-it fires. For an event the price takes that back, so it counts only against quiet detectors.
-
-A detector's *tag* is 1 plus a random multiple of 256. So the sum of the tags of a fault's events
-counts them in its low bits, and the fault's total less that sum is a hash of its quiet detectors.
+These are the faults of small excess, and then their partners. They are sifted a group at a time, in
+bytes, and only the few that pass are read one by one.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from fccbench_decoders.kernels.base.bits import lowest_bit
 from fccbench_decoders.kernels.base.compiling import helper, record
 from fccbench_decoders.kernels.base.sparse import Lists, entries
+from fccbench_decoders.kernels.byte_bp.byte_lanes import (
+    both,
+    load,
+    mask_below,
+    minus,
+    signs_of,
+    spread,
+)
+from fccbench_decoders.kernels.flag_lookup.neighbours import STEPS, Neighbourhoods, find_near
+from fccbench_decoders.kernels.flag_lookup.prices import NONE, Priced
 
-NONE = -1
 SIZES = record("events", "listed", "moves")
-PADDING = 1.0
-DEAREST = np.float32(1e4)  # the price of an event that nothing explains
 PRIMAL, DUAL = 1, 2
-_LISTED = np.uint32(128)  # a bit of a sum of tags
-_LIMIT = np.float32(4)  # the greatest excess of a listed fault
-_SEEKER_LIMIT = np.float32(2.5)  # the same for a fault whose partners are sought
-_PARTNER_LIMIT = np.float32(7)  # the same for a partner
+CHEAP_LIMIT = 4.25  # the greatest excess of a fault that is listed for itself
+PARTNER_LIMIT = 7.0  # the same for a partner
+_SEEKER_LIMIT = 2.5  # the same for a fault whose partners are sought
 
 
 class Tables(NamedTuple):
-    """The whole model, with the shared faults last.
+    """The whole model.
 
     Each detector has a random *word*. The *key* of a set of detectors is the XOR of their words.
     """
 
     detectors: Lists  # of each fault
-    faults: Lists  # of each detector, the likeliest for its size first
     weights: np.ndarray
     padded: np.ndarray
     keys: np.ndarray  # of each fault
-    totals: np.ndarray  # of each fault's tags
     by_key: Lists  # the faults of each value of a key's low bits
-    first_shared: int
+    lightest: np.ndarray  # uint8, the least weight among those, rounded down
     words: np.ndarray  # of each detector
-    tags: np.ndarray  # of each detector
     sectors: np.ndarray  # of each detector: PRIMAL or DUAL
     singles: np.ndarray  # of each detector: the likeliest fault that fires it alone, or NONE
 
 
 class Shortlist(NamedTuple):
-    """One shot's events. The fields from `listed` on describe the faults listed for them."""
+    """The faults listed for one shot. The fields after `listed` describe each of them."""
 
     sizes: np.ndarray
-    events: np.ndarray  # the fired detectors, rising
-    places: np.ndarray  # of each detector in `events`, or NONE
-    prices: np.ndarray  # of each event
-    sums: np.ndarray  # for each fault of the model, of its events' tags
+    is_listed: np.ndarray  # of each fault of the model: all False between shots
     listed: np.ndarray
     excesses: np.ndarray
     covered: Lists  # the places of the events that each fires
@@ -64,93 +60,110 @@ class Shortlist(NamedTuple):
 
 
 @helper
-def list_faults(tables: Tables, shot: Shortlist) -> bool:
-    """Lists the faults of small excess, and their partners. Returns False if there is no room.
-
-    A partner fires other events and the very same quiet detectors, so the two hide each other.
-    """
-    count = _set_prices(tables, shot)
-    if count >= len(shot.listed):
-        return False
-    first_partner = count = _describe(tables, shot, np.int64(0), count, _LIMIT)
-    sums = shot.sums
-    totals = tables.totals
+def list_cheap(sectors: np.ndarray, around: Neighbourhoods, priced: Priced, shot: Shortlist) -> int:
+    """Lists the faults of small excess, as far as there is room. Returns how many there are."""
+    neighbours = around.neighbours.items
+    most = int(STEPS * CHEAP_LIMIT)
     last = len(shot.listed) - 1
-    for index in range(first_partner):
-        if shot.first_quiet[index] != NONE and shot.excesses[index] < _SEEKER_LIMIT:
-            listed = shot.listed[index]
-            quiet = totals[listed] - (sums[listed] ^ _LISTED)
-            for fault in entries(tables.faults, shot.first_quiet[index]):
-                if totals[fault] == sums[fault] + quiet and sums[fault]:
-                    shot.listed[min(count, last)] = fault
-                    sums[fault] |= _LISTED
-                    count += 1
-    if count >= len(shot.listed):
-        return False
-    shot.sizes[0].listed = _describe(tables, shot, first_partner, count, _PARTNER_LIMIT)
-    return True
-
-
-@helper
-def _set_prices(tables: Tables, shot: Shortlist) -> int:
-    """Prices each event, and lists every fault that may be below the limit. Returns how many."""
-    events = shot.events[: shot.sizes[0].events]
-    sums = shot.sums
-    weights = tables.padded
-    for fault in range(len(sums)):
-        sums[fault] = 0
-    for detector in events:
-        tag = tables.tags[detector]
-        for fault in entries(tables.faults, detector):
-            sums[fault] += tag
     count = 0
-    last = len(shot.listed) - 1
-    for place in range(len(events)):
-        price = DEAREST
-        for fault in entries(tables.faults, events[place]):
-            overlap = np.float32(np.int32(sums[fault] & (_LISTED - 1)))
-            # A fault of small excess passes this test at the dearest of its events.
-            if weights[fault] < overlap * price + _LIMIT:
-                price = min(price, weights[fault] / max(overlap, np.float32(1)))
-                shot.listed[min(count, last)] = fault
-                count += not sums[fault] & _LISTED
-                sums[fault] |= _LISTED
-        shot.prices[place] = price
+    for place in range(shot.sizes[0].events):
+        detector = np.uint32(priced.events[place])
+        sector = sectors[detector]
+        heaviest = most
+        for pair in entries(priced.near, place):
+            other = neighbours[pair]
+            heaviest += np.int64(priced.steps[other]) * (other >= detector)
+        first = np.int64(around.first_groups[detector])
+        for group in range(first, around.first_groups[detector + 1]):
+            if around.steps[np.uint64(group), 0] >= heaviest:
+                break
+            excesses = load(around.steps, group)
+            # A fault is listed at its first event.
+            is_new = np.int64(-1)
+            # A shared fault with no event in one sector is worse than its other half.
+            is_useful = np.int64(around.unshared[np.uint64(group)])
+            for pair in entries(priced.near, place):
+                mask = around.masks[np.uint64(around.first_masks[pair] + group - first)]
+                other = neighbours[pair]
+                excesses = minus(excesses, both(signs_of(mask), spread(priced.steps[other])))
+                is_new &= ~(np.int64(mask) * (other < detector))
+                is_useful |= np.int64(mask) * (sectors[other] != sector)
+            lanes = mask_below(excesses, spread(most)) & is_new & is_useful
+            while lanes:
+                shot.listed[min(count, last)] = around.faults[group, lowest_bit(lanes)]
+                lanes &= lanes - 1
+                count += 1
     return count
 
 
 @helper
-def _describe(tables: Tables, shot: Shortlist, start: int, stop: int, limit: np.float32) -> int:
-    """Fills in part of the list, and drops the faults not below `limit`. Returns its new end."""
+def list_partners(detectors: Lists, around: Neighbourhoods, priced: Priced, shot: Shortlist) -> int:
+    """Adds the partners of the best faults listed, as far as there is room. Returns the new count.
+
+    A partner of a fault hides its first quiet detector, and fires nothing but its other quiet
+    detectors and one or more events that it leaves.
+    """
+    count = seekers = shot.sizes[0].listed
+    last = len(shot.listed) - 1
+    near = priced.near.items  # the events' own lists are no longer needed
+    for index in range(seekers):
+        shot.is_listed[shot.listed[index]] = True
+    for index in range(seekers):
+        if shot.first_quiet[index] == NONE or shot.excesses[index] >= _SEEKER_LIMIT:
+            continue
+        detector = np.uint32(shot.first_quiet[index])
+        toggled = entries(detectors, shot.listed[index])
+        for other in toggled:
+            priced.fired[other] ^= True
+        stop = find_near(around.neighbours, priced.fired, detector, near, np.int64(0))
+        for other in toggled:
+            priced.fired[other] ^= True
+        first = np.int64(around.first_groups[detector])
+        for group in range(first, around.first_groups[detector + 1]):
+            missing = load(around.sizes, group)
+            with_event = 0
+            for pair in near[:stop]:
+                mask = around.masks[np.uint64(around.first_masks[pair] + group - first)]
+                missing = minus(missing, both(signs_of(mask), spread(1)))
+                with_event |= np.int64(mask) * priced.fired[around.neighbours.items[pair]]
+            lanes = mask_below(missing, spread(1)) & with_event
+            while lanes and count < last:
+                fault = around.faults[group, lowest_bit(lanes)]
+                lanes &= lanes - 1
+                shot.listed[count] = fault
+                count += not shot.is_listed[fault]
+                shot.is_listed[fault] = True
+    for index in range(count):
+        shot.is_listed[shot.listed[index]] = False
+    return count
+
+
+@helper
+def describe(tables: Tables, priced: Priced, shot: Shortlist, stop: int, limit: float) -> None:
+    """Fills in the list's new faults, up to `stop`, and drops those not below `limit`."""
     covered = shot.covered
-    count = start
-    for fault in shot.listed[start:stop]:
+    count = shot.sizes[0].listed
+    for fault in shot.listed[count:stop]:
         excess = tables.padded[fault]
-        key = tables.keys[fault]
+        key = np.int64(0)
         mask = np.int64(0)
         first = np.int64(NONE)
         end = np.int64(covered.starts[count])
-        sectors = 0
+        # Events and quiet detectors share one path, since a branch could not be predicted.
         for detector in entries(tables.detectors, fault):
-            place = np.int64(shot.places[detector])
-            if place != NONE:
-                excess -= shot.prices[place]
-                key ^= tables.words[detector]
-                covered.items[end] = place
-                mask |= 1 << (place & 63)
-                end += 1
-                sectors |= tables.sectors[detector]
-            elif first == NONE:
-                first = np.int64(detector)
+            place = priced.places[detector]
+            is_event = place != NONE
+            excess -= priced.prices[place]
+            key ^= tables.words[detector] * (not is_event)
+            mask |= np.int64(is_event) << (place & 63)
+            covered.items[np.uint64(end)] = max(place, 0)
+            end += is_event
+            first = np.int64(detector) if (first == NONE) & (place == NONE) else first
         shot.listed[count] = fault
         shot.excesses[count] = excess
         shot.masks[count] = mask
         shot.quiet_keys[count] = key
         shot.first_quiet[count] = first
         covered.starts[count + 1] = end
-        # A shared fault with no event in one sector is worse than its other half, but as a partner.
-        if excess < limit and (start or fault < tables.first_shared or sectors == PRIMAL | DUAL):
-            count += 1
-        else:
-            shot.sums[fault] ^= _LISTED
-    return count
+        count += excess < limit
+    shot.sizes[0].listed = count

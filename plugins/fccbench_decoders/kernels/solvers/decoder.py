@@ -284,8 +284,9 @@ class Component:
             busy = np.flatnonzero(unsolved)
             if first:
                 yield solve, busy[:0]
-            for start in range(0, len(busy), self.step):
-                yield solve, busy[start : start + self.step]
+            step = getattr(solve, "step", self.step)  # a quick solver may want smaller arrays
+            for start in range(0, len(busy), step):
+                yield solve, busy[start : start + step]
 
     def solve(
         self, primal: np.ndarray, dual: np.ndarray, first: bool, *changes: Changes
