@@ -337,8 +337,9 @@ class FaultFinder:
             own = part.changes(signals, shots)
             faults, solved = part.solve(primal, dual, compiles, *own)
             if twin:
-                given = *twin.events(events[some]), compiles, *twin.changes(signals, shots)
-                twin_faults, completed = twin.solve(*given)
+                other, far = twin.events(events[some])
+                changes = twin.changes(signals, shots)
+                twin_faults, completed = twin.solve(other, far, compiles, *changes)
                 rows, found = self._pair(faults, twin_faults, *own)
             elif self._has_dual:
                 rows, found, completed = self._complete(faults, dual, *own)
