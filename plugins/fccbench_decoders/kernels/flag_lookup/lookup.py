@@ -56,7 +56,7 @@ class Limits(NamedTuple):
     events: int  # a shot with more is not even tried
 
 
-TRUSTING = Limits(greedy=1.0, cover=12.0, saving=8.0, events=1000)
+TRUSTING = Limits(greedy=1.0, cover=12.0, saving=9.0, events=1000)
 WARY = Limits(greedy=0.3, cover=7.0, saving=7.0, events=100)
 
 
