@@ -102,7 +102,8 @@ class Labels:
         kind: str (detectors,), "check", "seam", "flag", or "herald" for a detector that reports
             an erasure.
         given: False if the model has no labels, so that these are inferred. Then "Z" stands for
-            the first observable's basis, and all are "Z" if no two bases were found.
+            the first observable's basis, and all are "Z" if no two bases were found. Bases are
+            sought in a circuit's gates, in the faults, and then in a model's `^` signs.
 
     Examples:
         >>> import fccbench
