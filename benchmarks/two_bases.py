@@ -42,7 +42,7 @@ def line(title: str, model: stim.Circuit | stim.DetectorErrorModel, shots: int, 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", type=Path, help="in place of the circuits made here")
-    parser.add_argument("--shots", type=int, default=100_000)
+    parser.add_argument("--shots", type=int, default=50_000)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     readers = {".stim": stim.Circuit.from_file, ".dem": stim.DetectorErrorModel.from_file}

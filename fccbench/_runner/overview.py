@@ -13,7 +13,7 @@ from fccbench._plugins.registry import Registry
 from fccbench._records import Record
 from fccbench._runner.settings import Limits
 
-_ENOUGH_S = 3.0  # for a row that has the shots for a place
+_ENOUGH_S = 2.0  # for a row that has the shots for a place
 _MOST_S = 30.0  # for one that has not
 _SUGGESTED_BUDGET_S = 600
 
