@@ -97,7 +97,7 @@ def board_table(board: Sequence[Row]) -> Table:
     groups = list(dict.fromkeys(name for row in board for name in row["groups"]))[:_MOST_GROUPS]
     smaller = {row["lambda_from"] for row in board} - {None}
     step = f"Λ {min(smaller)}→{board[0]['L']}" if len(smaller) == 1 else "Λ"
-    ratio = Column("vs\nleader", _leader_ratio, over_leader, 1, LEADER, interval_need=3)
+    ratio = Column("vs\nleader", _leader_ratio, over_leader, 3, LEADER, interval_need=3)
     every = [
         *_first_columns(),
         ratio,

@@ -7,6 +7,7 @@ import pytest
 from made_up import field, first, point, record
 
 from fccbench._report.boards import verdicts
+from fccbench._report.tables import board_table
 from fccbench._report.terminal import print_leaderboard, print_table
 from fccbench._statistics.rows import leaderboard_rows
 
@@ -139,3 +140,15 @@ def test_rows_in_windows_have_their_own_table_which_is_shown_when_asked_for(caps
     for asked in ("windows", "verbose"):
         print_leaderboard(rows, **{asked: True})
         assert [line[0] for line in table_lines(capsys.readouterr().out)] == ["a", "a@2+2"]
+
+
+def test_lambda_is_kept_before_the_ratio_to_the_leader():
+    board = [row for row in leaderboard_rows(field()) if row["L"] == 6]
+    table = board_table(board)
+    seen = set()
+    for room in range(60, 100):
+        headings = [column.heading for column in table.fitted(room).columns]
+        seen.add("Λ 4→6\nper logical" in headings)
+        if "vs\nleader" in headings and room >= 76:
+            assert "Λ 4→6\nper logical" in headings, room
+    assert seen == {False, True}
