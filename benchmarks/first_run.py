@@ -13,7 +13,9 @@ import sys
 import tempfile
 import time
 
-RUN = [sys.executable, "-m", "fccbench", "run", "--task", "surgery-zz", "--workers", "2", "--json"]
+FCCBENCH = [sys.executable, "-m", "fccbench"]
+RUN = [*FCCBENCH, "run", "--task", "surgery-zz", "--workers", "2"]
+STORED_ROWS = [*FCCBENCH, "leaderboard", "--format", "json"]
 ONE_SHOT = ["-L", "4", "--shots", "1"]
 
 
@@ -26,19 +28,20 @@ def processor_s() -> float:
 def measure(title: str, flags: list[str], cache: str) -> None:
     """Runs the command in an empty folder, and prints its times and any row without a place."""
     with tempfile.TemporaryDirectory() as folder:
-        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache, "COLUMNS": "80"}
         began = time.monotonic()
         used_before = processor_s()
         ran = subprocess.run([*RUN, *flags], cwd=folder, env=environment, capture_output=True)
         wall_s = time.monotonic() - began
-    if ran.returncode:
-        sys.exit(ran.stderr.decode())
-    rows = json.loads(ran.stdout)
-    used_s = processor_s() - used_before
+        used_s = processor_s() - used_before
+        if ran.returncode:
+            sys.exit(ran.stderr.decode())
+        rows = json.loads(subprocess.check_output(STORED_ROWS, cwd=folder))
     print(f"{title}: {wall_s:.1f} s on the clock, {used_s:.1f} s of processor, {len(rows)} rows")
     if not flags:
         provisional = [f"{row['label']} L={row['L']}" for row in rows if row["provisional"]]
         print(f"provisional rows: {', '.join(provisional) or 'none'}")
+        print(f"lines of output: {len(ran.stdout.splitlines())}")
 
 
 def main() -> None:

@@ -15,10 +15,10 @@ from fccbench._report import wording
 from fccbench._statistics.rows import SINGLE_FAULT, Row, family, grouped
 
 PLACES = "#: the rank; 2–4 means that the shots cannot tell which."
-LEADER = "vs leader: its failures over the leader's, on the shots that both decoded."
+LEADER = "vs leader: its failures over the leader's, on shared shots."
 LAMBDA = (
-    "Λ: the fall in the rate per logical (per shot, unless per round) as L grows by 2; "
-    "a group is named where its own is clearly lower."
+    "Λ: how many times rarer errors per shot (or round) get as L grows by 2; "
+    "a lagging group is named."
 )
 UNCONFIRMED = "an outside entry that is not confirmed on unseen shots"
 _RATE = "error rate: shots with any observable wrong."

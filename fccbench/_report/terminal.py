@@ -114,6 +114,8 @@ def _print_remarks(board: Sequence[Row], said: set[str], verbose: bool) -> None:
     if len(lines) > _MOST_LINES and not verbose:
         cut = {remark for remark, _ in lines[_MOST_LINES - 1 :]}
         lines = lines[: _MOST_LINES - 1]
+        # Half a remark is better than none, but not under one that is whole.
+        lines = [(remark, line) for remark, line in lines if remark not in cut] or lines
         shown = {remark for remark, _ in lines}
         if shown & cut:
             lines[-1] = (lines[-1][0], lines[-1][1][: width() - 2] + " …")

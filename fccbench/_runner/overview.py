@@ -26,7 +26,6 @@ class LeftOut:
     """A row that its stand-in replaces."""
 
     name: str
-    stand_in: str
     point_id: str
 
 
@@ -43,7 +42,7 @@ def shorten(plan: Plan, registry: Registry) -> tuple[Plan, list[LeftOut]]:
             if point.recorded:
                 kept.append((point, limits))
             elif entry.stand_in in names and is_large:
-                left_out.append(LeftOut(entry.name, entry.stand_in, point.info.id))
+                left_out.append(LeftOut(entry.name, point.info.id))
             elif spec.info.built_in and not point.info.postselected:
                 kept.append((point, replace(limits, enough_s=_ENOUGH_S, budget=_MOST_S)))
             else:
@@ -55,12 +54,11 @@ def shorten(plan: Plan, registry: Registry) -> tuple[Plan, list[LeftOut]]:
 def how_to_add(left_out: list[LeftOut], shown: list[Record]) -> str | None:
     """A remark on the rows that were left out, unless the standard results have filled them."""
     filled = {(record.decoder.name, record.point.id) for record in shown}
-    pairs = {row.name: row.stand_in for row in left_out if (row.name, row.point_id) not in filled}
-    if not pairs:
+    names = dict.fromkeys(row.name for row in left_out if (row.name, row.point_id) not in filled)
+    if not names:
         return None
-    replaced = ", ".join(f"{stand_in} for {name}" for name, stand_in in pairs.items())
-    flags = shlex.join(["--decoder", *pairs, "--budget", str(_SUGGESTED_BUDGET_S)])
+    flags = shlex.join(["--decoder", *names, "--budget", str(_SUGGESTED_BUDGET_S)])
     return (
-        f"Where a decoder is too slow, another stands in: {replaced}. "
-        f"To add those, run again with {flags}, and then run `fccbench leaderboard`."
+        f"A faster decoder stands in for {' and for '.join(names)}. "
+        f"To fill the leaderboard, run again with {flags}."
     )

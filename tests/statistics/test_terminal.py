@@ -68,6 +68,20 @@ def test_three_lines_stand_under_a_table_and_the_gravest_come_first(show):
     assert "d: note of d" in whole and whole.count("all rows: graphlike view") == 1
 
 
+@pytest.mark.parametrize(
+    ("notes", "ends"),
+    [
+        (["short", "long " * 60], ["short", "1 more."]),
+        (["long " * 60], ["long", "…", "the rest."]),
+    ],
+)
+def test_a_remark_is_cut_short_only_if_no_other_is_whole(show, notes, ends):
+    table = show([record("a", first(50, 999), notes=notes)]).out.partition("\n\n")[0]
+    under = table.splitlines()[-len(ends) :]
+    assert under[0].startswith("a: ")
+    assert all(map(str.endswith, under, ends))
+
+
 def test_a_note_is_said_once_for_a_task(show):
     records = [
         record(n, first(50, 999), point(L=L), notes=["a note"]) for n in "ab" for L in (4, 6)
