@@ -28,7 +28,10 @@ def test_a_run_is_judged_and_printed_in_three_forms(cli, one_row):
     assert "| Block rate, L=4, p=0.01 | table 2 | 0.100 |" in markdown.out
     assert "differs (1)" in table.out and "[[192, 130, 3]]" in table.out
     for again in (markdown, table):
-        assert all(line.endswith("(already stored)") for line in again.err.splitlines())
+        # Other processes share Numba's cache, so any run may also say that it is compiling.
+        finished = [line for line in again.err.splitlines() if not line.startswith("compiling ")]
+        assert finished
+        assert all(line.endswith("(already stored)") for line in finished)
 
 
 def test_a_decoder_without_a_rate_gives_no_verdict(cli, monkeypatch):
