@@ -168,7 +168,8 @@ BOARDS = (
 ENTRANTS: dict[str, dict[int, Labels]] = {
     "core": {
         1: (*_FIELD, *_STAGED),
-        8: (BELIEF, *peers("mixed", "bp-lsd", "tesseract")),
+        4: peers("mixed", "tesseract"),  # it is so close to `best` that it needs more
+        8: (BELIEF, *peers("mixed", "bp-lsd")),
         16: peers("mixed", "bp-osd", "belief-matching"),
         32: peers("mixed", "relay-bp", "mwpf"),
     },
