@@ -21,7 +21,8 @@ from fccbench._runner.settings import (
 )
 from fccbench._runner.suite import read_suite, refuse_points, run_suite
 from fccbench._sandbox.sandbox import ResourceLimits
-from fccbench._statistics.rows import leaderboard_rows, select_rows
+from fccbench._statistics.rows import leaderboard_rows
+from fccbench._statistics.selection import select_rows
 from fccbench._store.database import DEFAULT_OUT
 from fccbench._store.results import read_results
 from fccbench._studies.compare import OneDecoder, compare_rows

@@ -22,7 +22,8 @@ from fccbench._report.texts import as_latex
 from fccbench._runner.decoders import label_among
 from fccbench._runner.settings import Decoding, Reporting
 from fccbench._runner.suite import read_frozen_suites, read_suite, refuse_points, with_suite_points
-from fccbench._statistics.rows import leaderboard_rows, select_rows
+from fccbench._statistics.rows import leaderboard_rows
+from fccbench._statistics.selection import select_rows
 from fccbench._store.results import read_results
 from fccbench._windows.queue import at_round_time, read_round_time
 

@@ -24,7 +24,8 @@ from fccbench._runner.decoders import choose_decoders, label_among
 from fccbench._runner.run import run_rows, time_yardstick, yardstick_for
 from fccbench._runner.settings import Limits, Settings, Stopping
 from fccbench._shots.streams import pack, unpack
-from fccbench._statistics.rows import Row, of_decoders, point_names
+from fccbench._statistics.rows import Row, point_names
+from fccbench._statistics.selection import of_decoders
 from fccbench._statistics.suite import Entrant, SuitePoint, suite_rows
 from fccbench._store.database import FILE_NAME
 from fccbench._store.results import SUITES_FILE, newest, read_record, read_standard

@@ -23,15 +23,8 @@ from fccbench._runner.suite import read_suite, refuse_points
 from fccbench._shots.streams import ShotSource, batch_around, scored_stream, unpack
 from fccbench._statistics.intervals import ALPHA
 from fccbench._statistics.ranks import Pairing, failures_before, holm
-from fccbench._statistics.rows import (
-    Row,
-    at_points,
-    grouped,
-    has_rate,
-    point_names,
-    point_order,
-    wanted_facts,
-)
+from fccbench._statistics.rows import Row, grouped, has_rate, point_names, point_order
+from fccbench._statistics.selection import at_points, wanted_facts
 from fccbench._statistics.suite import Difference
 from fccbench._store.database import FILE_NAME
 from fccbench._store.results import read_records, read_results
