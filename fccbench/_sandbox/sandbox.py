@@ -172,6 +172,7 @@ class _Process:
         self.status = 0
         self._server = None if fresh else fork_server.running()
         self._new: subprocess.Popen[bytes] | None = None
+        self._closing = threading.Lock()
         try:
             self.pid = self._start(stdin, stdout)
         finally:
@@ -193,9 +194,11 @@ class _Process:
             self.status = self._server.wait(self.pid)
 
     def close(self) -> None:
-        for file in (self.requests, self.replies, self.memory):
-            with contextlib.suppress(OSError):
-                file and file.close()
+        """When a run is cut short, both its main thread and the calling thread come here."""
+        with self._closing:  # a buffered file that two threads close at once can raise ValueError
+            for file in (self.requests, self.replies, self.memory):
+                with contextlib.suppress(OSError):
+                    file and file.close()
 
     def _start(self, stdin: int, stdout: int) -> int:
         memory = self.memory.fileno() if self.memory else None

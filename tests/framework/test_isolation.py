@@ -1,12 +1,16 @@
+import io
 import shlex
 import sqlite3
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
 from rigging import counts, is_gone, lay_out, start, stored_shots, wait_until, write
+
+from fccbench._sandbox import sandbox
 
 BAD = """
 import ctypes, os, subprocess, sys
@@ -138,6 +142,27 @@ def test_a_hung_decoder_does_not_outlive_a_killed_command(cli):
     process.communicate()
     wait_until(lambda: is_gone(decoder), 10)
     sleeper.kill()
+
+
+def test_a_sandbox_closed_during_a_call_has_its_files_closed_by_one_thread_at_a_time(
+    tmp_path, monkeypatch
+):
+    """A full disk or Ctrl-C does this. Python's own files fail only about one time in a hundred."""
+    steps = []
+
+    class SlowToClose(io.BufferedRandom):
+        def close(self):
+            steps.append("begun")
+            time.sleep(0.2)
+            super().close()
+            steps.append("done")
+
+    memory = SlowToClose(io.FileIO(tmp_path / "memory", "w+"))
+    monkeypatch.setattr(sandbox, "shared_memory", lambda: memory)
+    with ThreadPoolExecutor(1) as thread, sandbox.Sandbox(sandbox.ResourceLimits()) as process:
+        call = thread.submit(process.call, time.sleep, 1000)
+    assert isinstance(call.exception(), ChildProcessError)
+    assert steps == ["begun", "done"] * 2
 
 
 def test_a_suspended_run_keeps_its_row_its_times_and_its_budget(cli):

@@ -74,8 +74,8 @@ def test_a_full_disk_loses_nothing(cli):
 
     process = start(*run, preexec_fn=fill_at_100_kb)
     _, err = process.communicate(timeout=200)
-    assert process.returncode == 2
-    assert "free some disk space" in err.splitlines()[-1]
+    assert process.returncode == 2, err
+    assert "free some disk space" in err.splitlines()[-1], err
     assert 0 < stored_shots() < 2_000_000
     cli(*run)
     assert everything() == everything("roomy")
