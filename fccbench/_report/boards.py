@@ -27,6 +27,7 @@ _PARETO = "*: no other decoder on its processor is both faster and as accurate."
 CONFIRMED = "✓: an outside entry that `fccbench verify` confirmed on unseen shots."
 _PROVISIONAL = "A provisional row shows the shots that it has/needs for a place."
 _ROUTINE = "graphlike view"  # every matching decoder has this note on nearly every circuit
+_LEAST_GRAVE = 2  # of the gravities that `_row_remarks` gives
 _MOST_VERDICTS = 3
 _ROUGH = 1.5  # converted times that are within this factor are not told apart
 
@@ -91,15 +92,20 @@ def device_key(rows: Sequence[Row]) -> dict[str, bool]:
     return {line: bool(devices)}
 
 
-def remarks(board: Sequence[Row], *, name_all: bool = False, routine: bool = True) -> list[str]:
+def remarks(
+    board: Sequence[Row], *, name_all: bool = False, routine: bool = True, only_grave: bool = False
+) -> list[str]:
     """The lines that stand under a board, the gravest first.
 
     Each names its rows, or says "all rows" unless `name_all`. Without `routine`, the note that
-    nearly every matching decoder has is left out.
+    nearly every matching decoder has is left out. A grave remark is one without which a row's
+    rate or place would mislead.
     """
     said: dict[tuple[int, str], list[str]] = {}
     for row in board:
         for gravity, line in _row_remarks(row, board):
+            if only_grave and gravity > _LEAST_GRAVE:
+                continue
             if routine or not line.startswith(_ROUTINE):
                 said.setdefault((gravity, one_line(line, 600)), []).append(one_line(row["label"]))
     lines = []

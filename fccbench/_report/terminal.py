@@ -19,7 +19,7 @@ from fccbench._report.boards import key_lines, remarks, task_notes, version_note
 from fccbench._statistics.rows import Row, grouped
 
 _NARROWEST = 40
-_MOST_LINES = 3  # under a table
+_MOST_LINES = 3  # under a table, unless grave remarks need more
 _POOR_FIT = 3.0  # χ² for each degree of freedom
 _RATES = ("ler", "per_logical")
 
@@ -99,7 +99,7 @@ def _print_boards(rows: Sequence[Row], verbose: bool, confidence: bool, windows:
 
 
 def _print_remarks(board: Sequence[Row], said: set[str], verbose: bool) -> None:
-    """A failure is always told in full. Any other remark is made once for a task.
+    """A failure is always told. Any other remark is made once for a task, and in full if grave.
 
     The routine one has other counts at each size, and is left to the first table unless `verbose`.
     """
@@ -111,9 +111,11 @@ def _print_remarks(board: Sequence[Row], said: set[str], verbose: bool) -> None:
     rest = remarks(others, name_all=bool(failures), routine=verbose or not said)
     rest = [remark for remark in rest if remark not in said]
     lines = [(remark, line) for remark in rest for line in _wrapped(remark)]
-    if len(lines) > _MOST_LINES and not verbose:
-        cut = {remark for remark, _ in lines[_MOST_LINES - 1 :]}
-        lines = lines[: _MOST_LINES - 1]
+    grave = remarks(others, name_all=bool(failures), only_grave=True)
+    room = max(_MOST_LINES - 1, sum(remark in grave for remark, _ in lines))
+    if len(lines) > room + 1 and not verbose:
+        cut = {remark for remark, _ in lines[room:]}
+        lines = lines[:room]
         # Half a remark is better than none, but not under one that is whole.
         lines = [(remark, line) for remark, line in lines if remark not in cut] or lines
         shown = {remark for remark, _ in lines}

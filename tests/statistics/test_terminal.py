@@ -68,6 +68,20 @@ def test_three_lines_stand_under_a_table_and_the_gravest_come_first(show):
     assert "d: note of d" in whole and whole.count("all rows: graphlike view") == 1
 
 
+def test_a_remark_that_changes_how_a_rate_reads_is_never_left_out(show):
+    records = [
+        record(name, first(50 * at + 50, 999), notes=[f"note of {name}"], gave_up=at + 1)
+        for at, name in enumerate("abcd")
+    ]
+    assert show(records).out.partition("\n\n")[0].splitlines()[-5:] == [
+        *(
+            f"{name}: gave up on {at + 1} shots, which count as failures"
+            for at, name in enumerate("abcd")
+        ),
+        "--verbose shows 4 more.",
+    ]
+
+
 @pytest.mark.parametrize(
     ("notes", "ends"),
     [
