@@ -265,9 +265,8 @@ def _key(rows: Sequence[Row]) -> list[str]:
         "wins: the classes of time in which it has the highest gain.": any(r["wins"] for r in rows),
         f"declined: the points that it declined, crashed on or lacks, which count as {reference}'s "
         "result and time.": any(row["declined"] for row in rows),
-        "shots: the share of the planned shots that it decoded, if not all.": any(
-            map(_share_of_shots, rows)
-        ),
+        "shots: the share of the planned shots that it decoded, if not all. Its interval is then "
+        "99%, and it is listed by the lower limit.": any(map(_share_of_shots, rows)),
         CONFIRMED: any(row["confirmed"] for row in rows),
     }
     return [line for line, needed in shown.items() if needed]
@@ -288,7 +287,7 @@ def _summary(row: Row, leader: Row) -> str:
         points = f"{row['declined']} of the {row['points']} points"
         sentences.append(f"It has no result at {points}, and counts as {reference} there")
     if share := _share_of_shots(row):
-        sentences.append(f"It decoded {share} of the planned shots")
+        sentences.append(f"It decoded {share} of the planned shots, so the interval is 99%")
     if behind := _furthest_behind(row, leader):
         sentences.append(f"It is furthest behind {leader['decoder']} on {'; '.join(behind)}")
     return one_line(" ".join(f"{each}." for each in sentences), 2000)

@@ -100,6 +100,8 @@ def test_a_suite_from_its_first_run_to_its_frozen_board(cli):
     write("plugins/tiny.py", Path("plugins/tiny.py").read_text().replace("> 32", "> 33"))
     short = fccbench.run(suite="tiny", decoders="lazy", shots=300, workers=1).set_index("decoder")
     assert short.shots["lazy"] == 2 * 256
+    said = " ".join(cli(*RUN, "--decoder", "lazy", "--shots", 300).out.split())
+    assert "Its interval is then 99%" in said and "shots, so the interval is 99%" in said
 
     write("plugins/tiny.py", Path("plugins/tiny.py").read_text().replace("1024", "999"))
     refused = cli("leaderboard", "--suite", "tiny")
