@@ -212,7 +212,8 @@ def run(
         such as `decoder`, `rank`, `shots`, `errors`, `us_per_shot`, and `ler` with its 95% interval
         `ler_low` and `ler_high`. A decoder that fails has a row with that `status` and a `reason`.
         On a suite there is a row for each decoder, with `gain`, `gain_low`, `gain_high`,
-        `time_ratio`, `rank_best`, `rank_worst`, `points`, `declined` and `by_point`.
+        `time_ratio`, `rank_best`, `rank_worst`, `points`, `declined` and `by_point`. `level`
+        is that of its intervals: 0.95, or 0.99 if it decoded only a share of the shots.
 
     Raises:
         InputError: For bad input, with the cause and the fix.
@@ -300,7 +301,8 @@ def compare(
         seed: Only this stream of shots. By default every one, or 0 with `focus`.
         save: A folder for the shots that only one of them got wrong.
         out: The folder of results.
-        suite: Give one verdict over this suite's points. `ratio` is then a geometric mean.
+        suite: Give one verdict over this suite's points. `ratio` is then a geometric mean,
+            and `level` is that of its interval: 0.99 if either decoded only a share of the shots.
         decide: Decode more shots, under a test that is valid at every look, until there is a
             verdict, the ratio is known within 5%, or a limit is reached. `stopped_by` says which.
         focus: Estimate on fresh shots, as above.

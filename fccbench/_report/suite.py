@@ -287,7 +287,9 @@ def _summary(row: Row, leader: Row) -> str:
         points = f"{row['declined']} of the {row['points']} points"
         sentences.append(f"It has no result at {points}, and counts as {reference} there")
     if share := _share_of_shots(row):
-        sentences.append(f"It decoded {share} of the planned shots, so the interval is 99%")
+        sentences.append(
+            f"It decoded {share} of the planned shots, so the interval is {row['level']:.0%}"
+        )
     if behind := _furthest_behind(row, leader):
         sentences.append(f"It is furthest behind {leader['decoder']} on {'; '.join(behind)}")
     return one_line(" ".join(f"{each}." for each in sentences), 2000)

@@ -163,7 +163,8 @@ def print_comparisons(rows: Sequence[Row]) -> None:
     if any(row["estimate"] for row in rows):
         test = "weighted paired test"
         print_lines(["~ An estimate from a weighted sample, not a count."], style="dim")
-    print_lines([f"Intervals: 95%. Verdicts: {test}{corrected}."], style="dim")
+    level = rows[0].get("level", 0.95)  # higher on a part of a suite
+    print_lines([f"Intervals: {level:.0%}. Verdicts: {test}{corrected}."], style="dim")
 
 
 def _print_on_suite(row: Row) -> None:

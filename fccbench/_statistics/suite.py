@@ -89,11 +89,15 @@ class Difference(NamedTuple):
         return Difference(*counts, self.is_measured[some], self.is_prefix)
 
     @property
+    def level(self) -> float:
+        """The chance that the interval of `ratio` holds the truth."""
+        return 1 - ALPHA / (_PREFIX_STRICTNESS if self.is_prefix else 1)
+
+    @property
     def ratio(self) -> Interval:
         """The first's failures over the second's. No failure at a point leaves one side open."""
         mean, error = self._log_ratio()
-        alpha = ALPHA / _PREFIX_STRICTNESS if self.is_prefix else ALPHA
-        reach = float(ndtri(1 - alpha / 2)) * error
+        reach = float(ndtri((1 + self.level) / 2)) * error
         low = math.exp(mean - reach) if self.first[self.is_measured].all() else 0.0
         high = math.exp(mean + reach) if self.second[self.is_measured].all() else None
         return Interval(math.exp(mean), low, high)
@@ -190,6 +194,7 @@ def _score(entrant: Entrant, reference: str) -> Row:
         "device": next((record.device for record in scored if record.device), None),
         "notes": _notes(entrant, scored),
         "by_point": by_point,
+        "level": difference.level,
     }
 
 

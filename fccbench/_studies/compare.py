@@ -157,6 +157,7 @@ def _on_suite(a: OneDecoder, b: OneDecoder, name: str, settings: Settings) -> Ro
         "declined_a": scores[labels[0]]["declined"],
         "declined_b": scores[labels[1]]["declined"],
         **difference.ratio.named("ratio"),
+        "level": difference.level,
         "p_value": difference.p_value,
         "better": better,
         "standard": [label for label in labels if scores[label]["standard"]],

@@ -94,7 +94,8 @@ def test_a_suite_from_its_first_run_to_its_frozen_board(cli):
         "mwpm",
         pytest.approx(1 / rows["lazy"]["gain"]),
     )
-    assert "mwpm is better" in cli("compare", "lazy", "mwpm", "--suite", "tiny").out
+    said = cli("compare", "lazy", "mwpm", "--suite", "tiny").out
+    assert "mwpm is better" in said and "Intervals: 95%" in said
 
     # An edited decoder's new prefix is not joined with the old version's whole points.
     write("plugins/tiny.py", Path("plugins/tiny.py").read_text().replace("> 32", "> 33"))
@@ -102,6 +103,8 @@ def test_a_suite_from_its_first_run_to_its_frozen_board(cli):
     assert short.shots["lazy"] == 2 * 256
     said = " ".join(cli(*RUN, "--decoder", "lazy", "--shots", 300).out.split())
     assert "Its interval is then 99%" in said and "shots, so the interval is 99%" in said
+    assert "Intervals: 99%" in cli("compare", "lazy", "mwpm", "--suite", "tiny").out
+    assert (short.level["lazy"], short.level["mwpm"]) == (0.99, 0.95)
 
     write("plugins/tiny.py", Path("plugins/tiny.py").read_text().replace("1024", "999"))
     refused = cli("leaderboard", "--suite", "tiny")
