@@ -172,6 +172,7 @@ def suite_rows(entrants: Any = ENTRANTS, points: Any = None) -> list[dict[str, A
         row |= {"reference": "mwpm", "decoder": label, "name": name, "standard": name != "mine"}
         row |= {"built_in": name not in ("mine", "network"), "confirmed": name == "network"}
         row |= {"gain": gain, "gain_low": gain / reach, "gain_high": gain * reach}
+        row |= {"level": 0.95 if share == 1 else 0.99}
         row |= {"time_ratio": time, "device": "a GPU" if name == "network" else None}
         row |= {"rank": at + 1, "rank_best": min(near), "rank_worst": max(near)}
         row |= {"entrants": len(entrants), "points": len(points), "declined": int(name == "mine")}
